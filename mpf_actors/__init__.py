@@ -1,0 +1,1 @@
+"""Multiple particle filtering on Ray."""
