@@ -1,0 +1,86 @@
+"""Names from users' files: matching them, and keeping them text in a spreadsheet."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from mpf_actors.errors import InputError
+
+INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+_LEADING_ZEROS = re.compile(r"(?<![\d.])0+(?=\d)")
+_FORMULA = re.compile(r"'*(?:[\t\r]|\s*[-=+@＝＋－＠])")
+_NEGATIVE_NUMBER = re.compile(r"-(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+
+
+def as_cell(text: str) -> str:
+    """`text` made safe for a CSV cell: a leading apostrophe stops a spreadsheet running it as a formula."""
+    return f"'{text}" if _FORMULA.match(text) and not _NEGATIVE_NUMBER.fullmatch(text) else text
+
+
+def from_cell(cell: str | float) -> str:
+    """The name that a cell holds. This undoes `as_cell`."""
+    if not isinstance(cell, str):
+        return "" if cell != cell else str(cell).removesuffix(".0")
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell.translate(INVISIBLE))
+    text = cell.strip()
+    if text.startswith('="') and text.endswith('"'):  # how exports make Excel keep leading zeros
+        return text[2:-1]
+    return text[1:] if text.startswith("'") and as_cell(text[1:]) == text else text
+
+
+def plain_digits(text: str) -> str:
+    """`text` in compatibility form, with the digits of every script as 0 to 9."""
+    if text.isascii():
+        return text
+    text = unicodedata.normalize("NFKC", text.translate(INVISIBLE))
+    return "".join(str(unicodedata.decimal(character, character)) for character in text)
+
+
+def folded(name: str) -> str:
+    """What is left of a name without its case, spacing, Unicode form and leading zeros."""
+    return _LEADING_ZEROS.sub("", " ".join(plain_digits(name).casefold().split()))
+
+
+def natural_order(name: str) -> tuple[list[str | tuple[int, str]], str]:
+    """A sort key that puts s2 before s10."""
+    parts = re.split(r"(\d+)", folded(name))
+    return [(len(part), part) if index % 2 else part for index, part in enumerate(parts)], name
+
+
+def match_names(wanted: Sequence[str], found: Sequence[str]) -> list[int | None]:
+    """For each wanted name its index in `found`, or None.
+
+    Exact matches come first. The names left on both sides are then compared without regard to case,
+    spacing, Unicode form, digit script and leading zeros.
+    """
+    exact = {name: index for index, name in enumerate(found)}
+    matches = [exact.get(name) for name in wanted]
+    if len(exact) < len(found):
+        asked = set(wanted)
+        for index, name in enumerate(found):
+            if exact[name] != index and name in asked:
+                raise InputError(f'The name "{name}" appears more than once. Rename one.')
+    if None not in matches:
+        return matches
+
+    taken = set(matches)
+    spare: dict[str, list[int]] = {}
+    for index, name in enumerate(found):
+        if index not in taken:
+            spare.setdefault(folded(name), []).append(index)
+    claimed: dict[int, str] = {}
+    for place, name in enumerate(wanted):
+        if matches[place] is not None or not (candidates := spare.get(folded(name))):
+            continue
+        first = candidates[0]
+        if len(candidates) > 1:
+            raise _ambiguous(name, found[first], found[candidates[1]])
+        if claimed.setdefault(first, name) != name:
+            raise _ambiguous(found[first], claimed[first], name)
+        matches[place] = first
+    return matches
+
+
+def _ambiguous(name: str, one: str, other: str) -> InputError:
+    return InputError(f'"{name}" could be "{one}" or "{other}". Spell the names alike on both sides.')

@@ -1,0 +1,132 @@
+"""Which of a table's columns holds the time, the sensor, the readings, the truth and the inputs."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from mpf_actors.errors import InputError, suggestion
+from mpf_actors.tables.header import SENSOR_WORDS, TIME_WORDS, Table, keyword
+from mpf_actors.tables.names import from_cell, match_names
+from mpf_actors.tables.numbers import Cell, is_number
+from mpf_actors.tables.options import TableOptions
+from mpf_actors.tables.origin import Origin, quoted
+from mpf_actors.tables.times import is_moment
+
+VALUE_WORDS = frozenset({"value", "values", "reading", "measurement", "observation", "rssi", "val"})
+# These could as well be sensors, so they mean the time only in the first column.
+_FIRST_COLUMN_WORDS = frozenset(
+    {"step", "epoch", "second", "seconds", "hour", "day", "week", "month", "year"}
+)
+_FRAME_INDEX = re.compile(r"|Unnamed: \d+|__index_level_\d+__")
+_COLUMNS_SEARCHED = 10_000
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Indices of columns."""
+
+    time: list[int]
+    """None, one, or a date and a time of day."""
+    sensor: int | None
+    """The column of sensor ids in a long table; None in a wide one."""
+    readings: list[int]
+    truth: list[int]
+    inputs: list[int]
+    unnamed: list[int]
+    """Columns with no heading, which must stay empty."""
+
+
+def assign_roles(table: Table, first: list[Cell], options: TableOptions) -> Roles:
+    """The roles of the columns, judged from their names and the `first` row of data."""
+    names, origin = table.names, table.origin
+
+    def given(setting: str) -> list[int]:
+        wanted = getattr(options, setting)
+        return locate([wanted] if isinstance(wanted, str) else wanted or (), names, setting, origin)
+
+    truth, inputs = given("truth_columns"), given("input_columns")
+    sensor, value = given("sensor_column"), given("value_column")
+    free = dict.fromkeys(range(len(names)))
+    for index in truth + inputs + sensor + value:
+        free.pop(index, None)
+    time = given("time_column") or _time(table, first, free)
+    unnamed = [index for index in free if not names[index] and index and index not in time]
+    others = [index for index in free if index not in time and not _FRAME_INDEX.fullmatch(names[index])]
+
+    if options.layout != "wide":
+        asked = options.layout == "long" or bool(sensor or value)
+        sensor = sensor or with_word(names, others, SENSOR_WORDS)
+        value = value or with_word(names, others, VALUE_WORDS)
+        rest = [index for index in others if index not in sensor + value] if asked or sensor else []
+        if asked and not sensor and len(rest) == 2 - len(value):
+            sensor = [rest.pop(0)]
+        if not value and len(rest) == 1 and sensor and (asked or not is_number(first[sensor[0]])):
+            value = rest
+        if asked or (time and sensor and value):
+            for found, role in ((time, "time"), (sensor, "sensor"), (value, "value")):
+                if not found or (len(found) > 1 and role != "time"):
+                    raise origin.error(
+                        f"a long table needs one {role} column, and it is not plain which that is.",
+                        setting=f"Set observations.{role}_column. {suggestion('', names)}",
+                    )
+            return Roles(time, sensor[0], value, truth, inputs, [])
+
+    readings = given("columns") or others
+    if not readings:
+        setting = "If the columns were not told apart, set observations.delimiter."
+        raise origin.error("there is no column of readings.", setting=setting)
+    _refuse_twins([names[index] for index in readings], origin)
+    return Roles(time, None, readings, truth, inputs, [] if options.columns else unnamed)
+
+
+def locate(wanted: Sequence[str], found: Sequence[str], setting: str, origin: Origin) -> list[int]:
+    """The index of each name that a setting gives."""
+    if not wanted:
+        return []
+    try:
+        matches = match_names(wanted, found)
+    except InputError as error:
+        raise origin.error(f"observations.{setting}: {error}") from None
+    for name, match in zip(wanted, matches, strict=True):
+        if match is None:
+            hint = suggestion(name, found[:_COLUMNS_SEARCHED])
+            raise origin.error(f"observations.{setting} names {quoted(name)}, which is not there. {hint}")
+    return [match for match in matches if match is not None]
+
+
+def with_word(names: Sequence[str], among: Collection[int], words: frozenset[str]) -> list[int]:
+    """The columns whose name is one of `words`, give or take its case and a unit."""
+    starts = {word[:1] for word in words}
+    likely = (index for index in among if names[index][:1].lower() in starts or not names[index].isascii())
+    return [index for index in likely if keyword(names[index]) in words]
+
+
+def _time(table: Table, first: list[Cell], free: Collection[int]) -> list[int]:
+    names = table.names
+    found = with_word(names, free, TIME_WORDS)
+    if len(found) == 2:
+        for day, clock in (found, found[::-1]):
+            if is_moment(first[clock]) and is_moment(f"{first[day]} {first[clock]}"):
+                return [day, clock]
+    if len(found) > 1:
+        choices = " or ".join(quoted(names[index]) for index in found)
+        raise table.origin.error(f"the time could be {choices}.", setting="Set observations.time_column.")
+    if found:
+        return found
+    # A sheet's table may stand some columns in from the edge.
+    start = next((index for index, name in enumerate(names) if name or from_cell(first[index])), 0)
+    name = names[start]
+    is_time = (
+        is_moment(first[start])
+        or (_FRAME_INDEX.fullmatch(name) and is_number(first[start]))
+        or (len(names) > 1 and (keyword(name) in _FIRST_COLUMN_WORDS or re.match(r"t\b", name)))
+    )
+    return [start] if is_time and start in free else []
+
+
+def _refuse_twins(names: list[str], origin: Origin) -> None:
+    seen: set[str] = set()
+    for name in names:
+        if name in seen:
+            raise origin.error(f"two columns are called {quoted(name)}. Rename one.")
+        seen.add(name)
