@@ -19,7 +19,7 @@ TIME_WORDS = frozenset(
 SENSOR_WORDS = frozenset(
     {"sensor", "id", "station", "receiver", "node", "name", "device", "channel", "site", "variable", "series"}
 )
-_KEYWORDS = TIME_WORDS | SENSOR_WORDS
+_KEYWORDS = TIME_WORDS | SENSOR_WORDS | {"x", "lat", "latitude"}
 _ENDING = re.compile(r"\s*[(\[].*|[\s_/-]+(?:id|name|utc|s|sec|seconds|ms|m|km|deg)$")
 _MOST_TITLE_ROWS = 100
 _CELLS_JUDGED = 50
@@ -54,18 +54,16 @@ def find_table(rows: Iterable[Row], origin: Origin, options: TableOptions, delim
     if not data and len(above) < 2:
         raise origin.error("there are no rows of data." if above else "the file is empty.")
 
-    heading = _heading(above, data, options)
+    heading = None if options.header else _heading(above, data[0][1] if data else [], options, delimiter)
     if heading is None:
         data = data or above
-        names = list(options.header or numbered(_width(data[0][1], trimmed=delimiter is None)))
-        if options.header is None and delimiter is not None and not _is_filled(data[0][1][-1]):
-            names[-1] = ""  # a trailing separator, or else a missing reading: later rows will tell
+        first = _with_clock_joined(data[0][1]) if delimiter == " " else data[0][1]
+        names = list(options.header or numbered(len(first)))
     else:
-        number, cells = above[heading]
-        names = [from_cell(cell) for cell in _uncommented(cells)]
-        names = names[: _width(list(names))]
-        below = above[heading + 1 :]
-        if data and below and not _is_comment(below[0][1], 0) and not any(map(is_value, below[0][1])):
+        cells = _uncommented(above[heading][1])
+        names = [from_cell(cell) for cell in cells[: _width(cells)]]
+        below = [row for row in above[heading + 1 :] if not _is_comment(row[1], len(names))]
+        if data and below and not any(map(is_value, below[0][1])):
             origin.warn("units", "this row holds no numbers and was skipped as units.", below.pop(0)[0])
         data = below + data
     origin.limit("columns", len(names))
@@ -76,42 +74,39 @@ def find_table(rows: Iterable[Row], origin: Origin, options: TableOptions, delim
 def _top(rows: Iterator[Row], options: TableOptions) -> tuple[list[Row], list[Row]]:
     """The rows above the first that is plainly data, and that row, if there is one."""
     above: list[Row] = []
-    under_header = False
+    header_width = len(options.header or ())
     missing = MISSING | {str(mark).casefold() for mark in options.missing}
     for row in islice(rows, _MOST_TITLE_ROWS):
         cells = row[1][:_CELLS_JUDGED]
-        values = [
-            is_value(cell) or str(cell).strip().casefold() in missing for cell in cells if _is_filled(cell)
-        ]
-        is_data = (
-            not _is_comment(cells, 0) and any(values) and (under_header or _fills_header(row[1], options))
-        ) or (all(values[:1]) and sum(values) > len(values) / 2 and not _is_index_header(cells))
-        if _has_keyword(cells, options) and not (under_header and is_data and is_value(cells[0])):
-            under_header = True
-        elif is_data:
-            return above, [row]
+        values = [is_value(cell) for cell in cells if str(cell).strip().casefold() not in missing]
+        if _has_keyword(cells, options) and not is_value(cells[0]):
+            header_width = header_width or (_width(cells) if _width(cells) > 2 else 0)
+        elif not _is_comment(cells, header_width) and not _is_index_header(cells):
+            # Rows that start with an id, or are mostly text, count only once a header has set the width.
+            mostly_values = not values or (values[0] and sum(values) > len(values) / 2)
+            if mostly_values or (any(values) and 0 < header_width <= len(row[1])):
+                return above, [row]
         above.append(row)
     return above, []
 
 
-def _heading(above: list[Row], data: list[Row], options: TableOptions) -> int | None:
-    """Which of the rows above the data is the header."""
-    if options.header is not None:
-        return None
-    width = _width(data[0][1]) if data else 0
-    widths = {
-        index: _width(_uncommented(cells))
-        for index, (_, cells) in enumerate(above)
-        # NumPy writes its header as a comment.
-        if not _is_comment(cells, 0) or _width(_uncommented(cells)) == width
-    }
-    plain = {index: count for index, count in widths.items() if not _is_comment(above[index][1], 0)}
-    widths = plain or dict(list(widths.items())[-1:])
-    keyed = [index for index in widths if _has_keyword(above[index][1], options)]
-    if keyed:
-        return max(reversed(keyed), key=widths.__getitem__)
-    best = max(reversed(widths) if width == 1 else widths, key=widths.__getitem__, default=None)
-    return best
+def _heading(above: list[Row], data: list[Cell], options: TableOptions, delimiter: str | None) -> int | None:
+    """Which of the rows above the first row of `data` is the header."""
+    needed = _width(data)
+    exact = (needed, len(_with_clock_joined(data)))
+
+    def merit(index: int) -> tuple[bool, bool, bool, int, int]:
+        cells = above[index][1]
+        width = _width(_uncommented(cells))
+        fits = width in exact if delimiter == " " else width >= needed
+        # Units follow a header of their own width, whereas titles precede a header of one cell.
+        place = index if width == 1 else -index
+        return fits, not _is_comment(cells, 0), _has_keyword(cells, options), width, place
+
+    candidates = [index for index, (_, cells) in enumerate(above) if not _is_comment(cells, 0)]
+    if above and data and _width(_uncommented(above[-1][1])) in exact:
+        candidates.append(len(above) - 1)  # NumPy writes its header as a comment
+    return max(candidates, key=merit, default=None)
 
 
 def _fitted(
@@ -119,36 +114,38 @@ def _fitted(
 ) -> Iterator[Row]:
     """The rows of data, each checked to be as wide as the header."""
     width = len(names)
+    clock_apart = width > 1 and keyword(names[1]) in TIME_WORDS
+    worded = not all(map(is_value, names))
     for number, cells in rows:
-        first = cells[0]
-        if isinstance(first, str) and first.startswith("#") and _is_comment(cells, width):
+        if _is_comment(cells, width):
             continue
-        if len(cells) < width and delimiter is None:
+        if delimiter is None:
             cells = cells + [""] * (width - len(cells))  # a sheet does not store empty cells
-        if delimiter == " " and len(cells) > width and is_moment(joined := f"{first} {cells[1]}"):
-            cells = [joined, *cells[2:]]
+        elif delimiter == " " and len(cells) > width and not clock_apart:
+            cells = _with_clock_joined(cells)
         if len(cells) < width or (options.header is None and any(map(_is_filled, cells[width:]))):
             count = len(cells) if len(cells) < width else _width(cells)
             problem = (
-                f"the row that starts {quoted(first)} has {count} cells, but the table has {width} columns."
+                f"the table has {width} columns, but the row that starts {quoted(cells[0])} has {count}."
             )
             raise origin.error(problem, number, setting=_WRONG_HEADER)
-        if from_cell(first) == names[0] and [from_cell(cell) for cell in cells[:width]] == names:
-            if names != numbered(width):
-                continue  # the header again, where files were joined
+        if worded and from_cell(cells[0]) == names[0] and list(map(from_cell, cells[:width])) == names:
+            continue  # the header again, where files were joined
         yield number, cells[:width]
 
 
+def _with_clock_joined(cells: list[Cell]) -> list[Cell]:
+    """A row split at spaces, with its date and time of day in one cell again."""
+    joined = " ".join(map(str, cells[:2]))
+    return [joined, *cells[2:]] if ":" in joined and is_moment(joined) else cells
+
+
 def _has_keyword(cells: list[Cell], options: TableOptions) -> bool:
-    """Whether a row names a column of times or ids, and is not a title such as "Date, 2024-01-31"."""
+    """Whether a row names times, ids or places, and is not a title such as "Date, 2024-01-31"."""
     cells = _uncommented(cells[:_CELLS_JUDGED])
     given = {keyword(name) for name in (options.time_column, options.sensor_column) if name}
     words = {keyword(cell) for cell in cells if isinstance(cell, str)}
     return bool(words & (_KEYWORDS | given)) and _width(cells) > 1 and not any(map(is_moment, cells))
-
-
-def _fills_header(cells: list[Cell], options: TableOptions) -> bool:
-    return options.header is not None and _width(cells) >= len(options.header)
 
 
 def _is_index_header(cells: list[Cell]) -> bool:
@@ -175,9 +172,9 @@ def _is_filled(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(cell.strip())
 
 
-def _width(cells: list[Cell], trimmed: bool = True) -> int:
+def _width(cells: list[Cell]) -> int:
     """The number of cells, without the empty ones at the end."""
     width = len(cells)
-    while trimmed and width and not _is_filled(cells[width - 1]):
+    while width and not _is_filled(cells[width - 1]):
         width -= 1
     return width

@@ -67,7 +67,7 @@ class NumberReader:
                     return
 
     def is_missing(self, cell: Cell) -> bool:
-        return _tidy(cell).casefold() in self._missing if isinstance(cell, str) else math.isnan(cell)
+        return _tidy(cell).casefold() in self._missing if isinstance(cell, str) else cell != cell
 
     def read(self, cells: Sequence[Cell], row: int, columns: Sequence[str]) -> list[float]:
         """The numbers in one row's cells, with NaN for those missing."""
@@ -86,7 +86,7 @@ class NumberReader:
         """A finite number as the cell spells it, but with a decimal point and no grouping."""
         text = _tidy(str(cell))
         marks = _marks(text)
-        if marks:
+        if marks and isinstance(cell, str):
             text = text.translate(_TO_PYTHON[self._choose(text, marks, row, column)])
         if marks and math.isfinite(float(text)):
             return text

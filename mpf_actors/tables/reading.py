@@ -23,9 +23,8 @@ def read_series(source: Any, options: TableOptions = DEFAULTS) -> Series:
     inside = (start <= records.times) & (records.times <= end)
     if not inside.any():
         first, last = records.labels[records.times.argmin()], records.labels[records.times.argmax()]
-        raise table.origin.error(
-            f"no row lies between observations.start and observations.end. The times run from {first} to {last}."
-        )
+        problem = "no row lies between observations.start and observations.end."
+        raise table.origin.error(f"{problem} The times run from {first} to {last}.")
     if not inside.all():
         records = records.take(np.flatnonzero(inside))
     return gather(records, reader)

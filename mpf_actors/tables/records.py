@@ -2,14 +2,14 @@
 
 from array import array
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mpf_actors.tables.header import Table
-from mpf_actors.tables.names import from_cell
+from mpf_actors.tables.names import folded, from_cell
 from mpf_actors.tables.numbers import Cell, NumberReader
 from mpf_actors.tables.options import TableOptions
 from mpf_actors.tables.origin import quoted
@@ -50,8 +50,11 @@ class RecordReader:
         if not sample:
             raise self.origin.error("there are no rows of data.")
         self.rows: Iterator[Row] = chain(sample, table.rows)
+        if not table.named and table.delimiter:
+            table = self.table = _without_header(table, sample)
         self.roles = roles = assign_roles(table, sample[0][1], options)
         self.sensors: dict[str, int] = {}
+        self._spellings: dict[str, str] = {}
         self.time_name = table.names[roles.time[0]] if roles.time else None
         self._columns = roles.readings + roles.truth + roles.inputs
         self.names = [table.names[index] for index in self._columns]
@@ -106,4 +109,24 @@ class RecordReader:
         name = from_cell(cells[self.roles.sensor])
         if not name:
             raise self.origin.error("the sensor is missing.", row, self.table.names[self.roles.sensor])
+        if name not in self.sensors and (twin := self._spellings.setdefault(folded(name), name)) != name:
+            problem = f"{quoted(name)} and {quoted(twin)} differ only in spelling, but count as two sensors."
+            self.origin.warn("spelling", problem, row, self.table.names[self.roles.sensor])
         return self.sensors.setdefault(name, len(self.sensors))
+
+
+def _without_header(table: Table, sample: list[Row]) -> Table:
+    """A text table in which no header was found, judged again by its first rows."""
+    (row, first), *later = sample
+    ids = {from_cell(cell) for cell in first} - {""}
+    has_fractions = any(mark in str(cell) for _, cells in later[:1] for cell in cells for mark in ".,")
+    if len(ids) > 1 and all(map(str.isdigit, ids)) and has_fractions:
+        table.origin.warn(
+            "header",
+            "this row of whole numbers was read as data.",
+            row,
+            setting="If it holds the sensors' ids, add a time column or set observations.skip_rows.",
+        )
+    if not any(from_cell(cells[-1]) for _, cells in sample):  # a trailing separator
+        return replace(table, names=[*table.names[:-1], ""])
+    return table

@@ -53,23 +53,10 @@ def assign_roles(table: Table, first: list[Cell], options: TableOptions) -> Role
     unnamed = [index for index in free if not names[index] and index and index not in time]
     others = [index for index in free if index not in time and not _FRAME_INDEX.fullmatch(names[index])]
 
-    if options.layout != "wide":
-        asked = options.layout == "long" or bool(sensor or value)
-        sensor = sensor or with_word(names, others, SENSOR_WORDS)
-        value = value or with_word(names, others, VALUE_WORDS)
-        rest = [index for index in others if index not in sensor + value] if asked or sensor else []
-        if asked and not sensor and len(rest) == 2 - len(value):
-            sensor = [rest.pop(0)]
-        if not value and len(rest) == 1 and sensor and (asked or not is_number(first[sensor[0]])):
-            value = rest
-        if asked or (time and sensor and value):
-            for found, role in ((time, "time"), (sensor, "sensor"), (value, "value")):
-                if not found or (len(found) > 1 and role != "time"):
-                    raise origin.error(
-                        f"a long table needs one {role} column, and it is not plain which that is.",
-                        setting=f"Set observations.{role}_column. {suggestion('', names)}",
-                    )
-            return Roles(time, sensor[0], value, truth, inputs, [])
+    if options.layout != "wide" and (
+        pair := _long_columns(table, first, options, time, sensor, value, others)
+    ):
+        return Roles(time, pair[0], [pair[1]], truth, inputs, [])
 
     readings = given("columns") or others
     if not readings:
@@ -101,6 +88,43 @@ def with_word(names: Sequence[str], among: Collection[int], words: frozenset[str
     return [index for index in likely if keyword(names[index]) in words]
 
 
+def _long_columns(
+    table: Table,
+    first: list[Cell],
+    options: TableOptions,
+    time: list[int],
+    sensor: list[int],
+    value: list[int],
+    others: list[int],
+) -> tuple[int, int] | None:
+    """The sensor and value columns, or None if the table is wide. Settings may have fixed either."""
+    names = table.names
+    asked = options.layout == "long" or bool(sensor or value)
+    sensor = sensor or with_word(names, others, SENSOR_WORDS)
+    if not asked and not (time and sensor):
+        return None
+    value = value or with_word(names, others, VALUE_WORDS)
+    taken = {*sensor, *value}
+    rest = [index for index in others if index not in taken]
+    if not sensor and len(rest) == (1 if value else 2):
+        sensor = [rest.pop(0)]
+    if not value and len(rest) == len(sensor) == 1:
+        if asked or not is_number(first[sensor[0]]):
+            value = rest
+        elif from_cell(first[sensor[0]]).isdigit():
+            problem = f"the column {quoted(names[sensor[0]])} could hold ids or readings."
+            raise table.origin.error(problem, setting='Set observations.layout to "long" or "wide".')
+    if not asked and not value:
+        return None
+    for found, role in ((time[:1], "time"), (sensor, "sensor"), (value, "value")):
+        if len(found) != 1:
+            raise table.origin.error(
+                f"a long table needs one {role} column, and it is not plain which that is.",
+                setting=f"Set observations.{role}_column. {suggestion('', names)}",
+            )
+    return sensor[0], value[0]
+
+
 def _time(table: Table, first: list[Cell], free: Collection[int]) -> list[int]:
     names = table.names
     found = with_word(names, free, TIME_WORDS)
@@ -118,7 +142,7 @@ def _time(table: Table, first: list[Cell], free: Collection[int]) -> list[int]:
     name = names[start]
     is_time = (
         is_moment(first[start])
-        or (_FRAME_INDEX.fullmatch(name) and is_number(first[start]))
+        or _FRAME_INDEX.fullmatch(name)
         or (len(names) > 1 and (keyword(name) in _FIRST_COLUMN_WORDS or re.match(r"t\b", name)))
     )
     return [start] if is_time and start in free else []

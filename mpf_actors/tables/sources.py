@@ -17,7 +17,7 @@ from mpf_actors.tables.names import from_cell
 from mpf_actors.tables.numbers import Cell
 from mpf_actors.tables.options import TableOptions
 from mpf_actors.tables.origin import Origin
-from mpf_actors.tables.text import text_rows
+from mpf_actors.tables.text import Row, text_rows
 from mpf_actors.tables.workbook import sheet_values
 
 _UNREADABLE = {
@@ -93,26 +93,22 @@ def _parquet(file: BinaryIO, origin: Origin) -> Any:
 
 
 def _polars_table(frame: Any, origin: Origin, options: TableOptions) -> Table:
-    _check_shape(*frame.shape, origin)
+    _check_shape(frame.height, frame.width, origin)
     return _typed_table(frame.columns, frame.iter_rows(), origin, options)
 
 
 def _pandas_table(frame: Any, origin: Origin, options: TableOptions) -> Table:
-    _check_shape(*frame.shape, origin)
-    names = [str(name) for name in frame.columns]
-    named = list(frame.columns) != list(range(len(names)))
-    index = frame.index
+    _check_shape(len(frame), len(frame.columns), origin)
+    named = list(frame.columns) != list(range(len(frame.columns)))
+    names = [str(name) for name in frame.columns] if named else numbered(len(frame.columns))
+    index = frame.index.to_timestamp() if hasattr(frame.index, "to_timestamp") else frame.index
     levels = [str(name or "") for name in index.names]
-    if levels == [""] and (index.dtype.kind in "Mm" or hasattr(index, "to_timestamp")):
-        levels = [""] if TIME_WORDS & set(map(keyword, names)) else ["time"]
-    rows = map(list, frame.to_numpy(dtype=object))
+    if levels == [""] and index.dtype.kind in "Mm" and TIME_WORDS.isdisjoint(map(keyword, names)):
+        levels = ["time"]
+    values = frame.to_numpy(dtype=object)
     if any(levels):
-        keys = index.to_timestamp() if hasattr(index, "to_timestamp") else index
-        keys = keys if len(levels) > 1 else ([key] for key in keys)
-        rows = ([*key, *row] for key, row in zip(keys, rows, strict=True))  # type: ignore[assignment]
-    else:
-        levels = []
-    return _typed_table(levels + (names if named else numbered(len(names))), rows, origin, options, named)
+        names, values = levels + names, np.hstack([index.to_frame().to_numpy(dtype=object), values])
+    return _typed_table(names, values, origin, options, named)
 
 
 def _array_table(source: Any, origin: Origin, options: TableOptions) -> Table:
@@ -142,17 +138,15 @@ def _typed_table(
     plain: bool = False,
 ) -> Table:
     """A table whose source keeps names and values apart. `plain` rows are lists of numbers already."""
-    rows = enumerate(values if plain else map(_cells, values), start=1)
-    if options.header is None:
-        table_rows = iter(rows)
-    elif len(options.header) > len(names):
-        raise origin.error(f"observations.header has {len(options.header)} names for {len(names)} columns.")
-    else:
+    if options.header is not None:
+        if len(options.header) > len(names):
+            raise origin.error(
+                f"observations.header has {len(options.header)} names for {len(names)} columns."
+            )
         names, named = options.header, True
-        table_rows = ((number, cells[: len(names)]) for number, cells in rows)  # type: ignore[assignment]
-    if not plain:
-        table_rows = iter(_plain_dates(list(table_rows)))  # type: ignore[assignment]
-    return Table(origin, [from_cell(name) for name in names], table_rows, named)
+    kept = (row[: len(names)] for row in values)
+    rows = enumerate(kept, start=1) if plain else _plain_dates(list(enumerate(map(_cells, kept), start=1)))
+    return Table(origin, [from_cell(name) for name in names], iter(rows), named)
 
 
 def _cells(values: Iterable[Any]) -> list[Cell]:
@@ -177,7 +171,7 @@ class _Midnight(str):
     """A datetime at midnight with no zone, which is how sheets and frames store a plain date."""
 
 
-def _plain_dates(rows: list[tuple[int, list[Cell]]]) -> list[tuple[int, list[Cell]]]:
+def _plain_dates(rows: list[Row]) -> list[Row]:
     """Drop the time of day from the columns in which it is always midnight."""
     for column in {index for _, cells in rows for index, cell in enumerate(cells) if type(cell) is _Midnight}:
         holders = [cells for _, cells in rows if column < len(cells)]

@@ -9,6 +9,8 @@ from mpf_actors.tables.roles import locate
 from mpf_actors.tables.series import Floats, Series
 
 Indices = NDArray[np.intp]
+REPEATS = 'Set observations.repeats to "first", "last" or "mean".'
+_LONG = "If each row is one sensor's reading, set observations.sensor_column and .value_column."
 
 
 def gather(records: Records, reader: RecordReader, complete: bool = True) -> Series:
@@ -99,10 +101,6 @@ def _refuse_repeats(slots: Indices, records: Records, reader: RecordReader) -> N
             reader.time_name,
             setting=REPEATS if reader.roles.sensor is not None else f"{REPEATS} {_LONG}",
         )
-
-
-REPEATS = 'Set observations.repeats to "first", "last" or "mean".'
-_LONG = "If each row is one sensor's reading, set observations.sensor_column and .value_column."
 
 
 def _set_aside(readings: Floats, records: Records, reader: RecordReader) -> None:

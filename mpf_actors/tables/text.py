@@ -43,6 +43,7 @@ def text_rows(file: BinaryIO, origin: Origin, options: TableOptions, live: bool)
     delimiter = options.delimiter
     head: list[Line] = []
     votes: Counter[str] = Counter()
+    shape = None
     for number, line in lines:
         if declared := re.fullmatch(r'"?sep=(.)"?[\r\n]*', line):  # Excel's way to state the delimiter
             delimiter = delimiter or declared[1]
@@ -50,10 +51,11 @@ def text_rows(file: BinaryIO, origin: Origin, options: TableOptions, live: bool)
         head.append((number, line))
         if delimiter or len(head) == _SAMPLE_LINES:
             break
-        if not line.startswith("#"):
+        if not line.startswith("# "):
             guess, share = _likely_delimiter(line[:_SAMPLE_CHARACTERS].strip(" \r\n"))
             votes[guess] += round(100 * share)
-            if live and share > 0.5:
+            previous, shape = shape, (guess, line.count(guess))
+            if live and (share > 0.5 or (share > 0 and shape == previous and guess != " ")):
                 break
     delimiter = delimiter or max(votes, key=votes.__getitem__, default=",")
     return _split(chain(head, lines), delimiter, origin), delimiter
@@ -80,7 +82,7 @@ def _likely_delimiter(line: str) -> tuple[str, float]:
 def _split(lines: Iterator[Line], delimiter: str, origin: Origin) -> Iterator[Row]:
     padding = re.compile(rf'(?<=[^"{re.escape(delimiter)}]") +(?={re.escape(delimiter)}|\s*$)')
     for number, line in lines:
-        cells: list[Any]
+        cells: Any
         if '"' not in line or line.startswith("# "):
             cells = line.split() if delimiter == " " else line.rstrip("\r\n").split(delimiter)
         else:
@@ -131,14 +133,16 @@ def _encoding(start: bytes, declared: str | None) -> str | None:
 
 
 def _legacy(line: str, number: int, origin: Origin) -> str:
-    """A line that is not UTF-8. Code pages agree on digits, so a wrong guess can only garble a name."""
+    """Mend the bytes that are not UTF-8. Code pages agree on digits, so a wrong guess only garbles names."""
     origin.warn(
         "encoding",
         "the text is not UTF-8 and was read as Windows-1252.",
         number,
         setting="If names look wrong, set observations.encoding.",
     )
-    return line.encode("utf-8", "surrogateescape").decode("cp1252", "backslashreplace")
+    return _UNDECODED.sub(
+        lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "backslashreplace"), line
+    )
 
 
 class _Resumed(io.RawIOBase):

@@ -9,12 +9,13 @@ from zoneinfo import ZoneInfo, available_timezones
 from mpf_actors.errors import InputError, suggestion
 from mpf_actors.tables.dates import ISO, YEAR_LAST, is_date, parse_date
 from mpf_actors.tables.names import plain_digits
-from mpf_actors.tables.numbers import Cell, NumberReader, is_number
+from mpf_actors.tables.numbers import MISSING, Cell, NumberReader, is_number
 from mpf_actors.tables.options import TableOptions
 from mpf_actors.tables.origin import Origin, quoted
 
 _CLOCK = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 _EIGHT_DIGITS = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)")
+_SHEET_DAYS = range(25_569, 73_051)  # 1970 to 2099, as spreadsheets count days
 _NUMBER, _TIME_OF_DAY, _DATE = "a number", "a time of day", "a date"
 _LOCAL_DATE, _ZONED_DATE = f"{_DATE} without a zone", f"{_DATE} with a zone"
 
@@ -38,7 +39,7 @@ class TimeReader:
         self._day_first = options.day_first
         self._zone = _zone(options.time_zone)
         self._kind: str | None = None
-        self._eight_digit_dates = bool(re.search("date|datum|day|fecha", column.casefold()))
+        self._called_date = bool(re.search("date|datum|day|fecha", column.casefold()))
 
     def learn(self, cells: Iterable[Cell]) -> None:
         """Take the order of day and month from the first date that can be read in only one way."""
@@ -53,17 +54,17 @@ class TimeReader:
 
     def read(self, cell: Cell, row: int) -> tuple[float, str]:
         """A time and its label."""
-        if self._numbers.is_missing(cell):
+        if _tidy(cell).casefold() in MISSING:
             raise self._origin.error("the time is missing.", row, self._column)
         seconds, label, kind = self._parse(cell, row)
         self._kind = self._kind or kind
         if kind != self._kind:
-            zones = kind.startswith(_DATE) and self._kind.startswith(_DATE)
+            setting = "Set observations.time_zone for the dates that have none."
             raise self._origin.error(
                 f"{quoted(cell)} is {kind}, but the first time is {self._kind}.",
                 row,
                 self._column,
-                setting="Set observations.time_zone for the dates that have none." if zones else "",
+                setting=setting if _DATE in kind and _DATE in self._kind else "",
             )
         return seconds, label
 
@@ -75,27 +76,28 @@ class TimeReader:
         given = getattr(self._options, name)
         if given is None:
             return default
-        kind = self._kind or _NUMBER
-        origin = Origin(f"observations.{name}", has_settings=False)
-        reader = TimeReader(origin, self._options, NumberReader(origin, TableOptions(), None), self._column)
-        reader._day_first = self._day_first
-        seconds, label = (
-            reader.read(str(given), 1) if is_number(str(given)) or is_moment(str(given)) else (0, "")
-        )
-        found = reader._kind or "not a time"
-        if found != kind and not (found.startswith(_DATE) and kind.startswith(_DATE)):
-            raise self._origin.error(f"observations.{name} is {quoted(given)}, but each time here is {kind}.")
-        if name == "end" and kind.startswith(_DATE) and len(label) == 10:
-            last_instant = datetime.combine(date.fromisoformat(label), time.max, self._zone)
-            return last_instant.timestamp()
+        expected = (self._kind or _NUMBER).split(" with")[0]
+        try:
+            seconds, label, kind = self._parse(given if isinstance(given, float) else str(given), None)
+        except InputError:
+            seconds, label, kind = default, "", ""
+        if not kind.startswith(expected):
+            example = ', as in "2024-01-31"' if expected == _DATE else ""
+            problem = f"observations.{name} is {quoted(given)}, but it must be {expected}{example}"
+            raise self._origin.error(f"{problem}, like the times of the table.")
+        if name == "end" and expected == _DATE and len(label) == 10:
+            return datetime.combine(date.fromisoformat(label), time.max, self._zone).timestamp()
         return seconds
 
-    def _parse(self, cell: Cell, row: int) -> tuple[float, str, str]:
+    def _parse(self, cell: Cell, row: int | None) -> tuple[float, str, str]:
         text = _tidy(cell)
-        if self._eight_digit_dates and (found := _EIGHT_DIGITS.fullmatch(text)):
+        if self._called_date and (found := _EIGHT_DIGITS.fullmatch(text)):
             text = "-".join(found.groups())
         elif is_number(cell):
             label = self._numbers.spell(cell, row, self._column)
+            if self._called_date and self._kind is None and int(float(label)) in _SHEET_DAYS:
+                problem = f"{label} was read as a number. If it is a spreadsheet's date, format it as one."
+                self._origin.warn("serial date", problem, row, self._column)
             return float(label), label, _NUMBER
         if clock := _CLOCK.fullmatch(text):
             hours, minutes, seconds = (float(part.replace(",", ".")) for part in clock.groups("0"))
@@ -114,11 +116,11 @@ class TimeReader:
                     f"{problem} Write its offset, as in +01:00.",
                     row,
                     self._column,
-                    setting='If the clock ignored summer time, set observations.time_zone to an offset: "+01:00".',
+                    setting="If the clock ignored summer time, set observations.time_zone to its offset.",
                 )
         return moment.timestamp(), label, kind
 
-    def _date(self, text: str, row: int) -> date:
+    def _date(self, text: str, row: int | None) -> date:
         if found := YEAR_LAST.search(text):
             self.learn([text])
             if self._day_first is None and found[2] == ".":
@@ -134,8 +136,9 @@ class TimeReader:
             moment = parse_date(text, bool(self._day_first))
         except ValueError as error:
             order = f" with the {'day' if self._day_first else 'month'} first" if found else ""
+            reason = f" ({error})" if re.search(r"\d{4}|\d:\d", text) else ""
             raise self._origin.error(
-                f"{quoted(text)} is not a number or a date{order} ({error}).",
+                f"{quoted(text)} is not a number or a date{order}{reason}.",
                 row,
                 self._column,
                 setting="observations.day_first sets the order."

@@ -19,7 +19,11 @@ def sheet_values(file: BinaryIO, origin: Origin, options: TableOptions) -> list[
         origin.limit("bytes", sum(member.file_size for member in zipfile.ZipFile(file).infolist()))
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            return _rows(_sheet(book.worksheets, origin, options), origin, options.skip_rows)
+            sheet = _sheet(book.worksheets, origin, options)
+            rows, hollow = _rows(sheet, origin, options.skip_rows)
+            if hollow:
+                _refuse_formulas(openpyxl.load_workbook(file, read_only=True)[sheet.title], hollow, origin)
+            return rows
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
@@ -36,25 +40,40 @@ def _sheet(sheets: list[Any], origin: Origin, options: TableOptions) -> Any:
             hint = suggestion(options.sheet, titles)
             raise origin.error(f"observations.sheet: there is no sheet {quoted(options.sheet)}. {hint}")
         return sheets[index]
-    tables = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _holds_numbers(sheet)]
+    sizes = {sheet: _rows_with_values(sheet) for sheet in sheets if sheet.sheet_state == "visible"}
+    tables = [sheet for sheet, size in sizes.items() if size > 1]  # a cover may hold one date
     if len(tables) > 1:
         titles_shown = ", ".join(quoted(sheet.title) for sheet in tables)
         raise origin.error(f"several sheets hold data: {titles_shown}.", setting="Set observations.sheet.")
-    return (tables or sheets)[0]
+    return max(sizes, key=sizes.__getitem__, default=sheets[0])
 
 
-def _holds_numbers(sheet: Any) -> bool:
-    """Whether a sheet has values in more than one row, unlike a cover or a page of notes."""
+def _rows_with_values(sheet: Any) -> int:
+    """How many of a sheet's first rows hold a number or a date."""
     rows = sheet.iter_rows(max_row=200, max_col=50, values_only=True)
-    return sum(any(value is not None and is_value(str(value)) for value in row) for row in rows) > 1
+    return sum(any(value is not None and is_value(str(value)) for value in row) for row in rows)
 
 
-def _rows(sheet: Any, origin: Origin, skip: int) -> list[tuple[int, list[Any]]]:
-    rows, cells = [], 0
-    for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
-        cells += len(values)
+def _rows(sheet: Any, origin: Origin, skip: int) -> tuple[list[tuple[int, list[Any]]], set[str]]:
+    """The rows, and the addresses of the cells that are stored but hold no value."""
+    rows, count = [], 0
+    hollow: set[str] = set()
+    for number, cells in enumerate(sheet.iter_rows(), start=1):
+        count += len(cells)
         origin.limit("rows", number)
-        origin.limit("cells", cells)
-        if values and number > skip:
-            rows.append((number, ["" if value is None else value for value in values]))
-    return rows
+        origin.limit("cells", count)
+        if cells and number > skip:
+            rows.append((number, ["" if cell.value is None else cell.value for cell in cells]))
+            empty = (cell for cell in cells if cell.value is None and cell.data_type == "n")
+            hollow.update(cell.coordinate for cell in empty if hasattr(cell, "coordinate"))
+    return rows, hollow
+
+
+def _refuse_formulas(sheet: Any, hollow: set[str], origin: Origin) -> None:
+    """A formula that was never calculated would otherwise pass for a missing reading."""
+    sheet.reset_dimensions()
+    for cells in sheet.iter_rows():
+        for cell in cells:
+            if cell.data_type == "f" and cell.coordinate in hollow:
+                problem = "the formula has no saved result. Open the workbook in a spreadsheet and save it."
+                raise origin.error(problem, cell.row, cell.column_letter)
