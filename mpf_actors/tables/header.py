@@ -83,7 +83,7 @@ def _top(rows: Iterator[Row], options: TableOptions) -> tuple[list[Row], list[Ro
             header_width = header_width or (_width(cells) if _width(cells) > 2 else 0)
         elif not _is_comment(cells, header_width) and not _is_index_header(cells):
             # Rows that start with an id, or are mostly text, count only once a header has set the width.
-            mostly_values = not values or (values[0] and sum(values) > len(values) / 2)
+            mostly_values = values[0] and sum(values) > len(values) / 2 if values else not _is_dashes(cells)
             if mostly_values or (any(values) and 0 < header_width <= len(row[1])):
                 return above, [row]
         above.append(row)
@@ -146,6 +146,11 @@ def _has_keyword(cells: list[Cell], options: TableOptions) -> bool:
     given = {keyword(name) for name in (options.time_column, options.sensor_column) if name}
     words = {keyword(cell) for cell in cells if isinstance(cell, str)}
     return bool(words & (_KEYWORDS | given)) and _width(cells) > 1 and not any(map(is_moment, cells))
+
+
+def _is_dashes(cells: list[Cell]) -> bool:
+    """Whether a row holds only dashes, as the units of pure numbers or as a rule under the header."""
+    return not any(str(cell).strip(" -") for cell in cells)
 
 
 def _is_index_header(cells: list[Cell]) -> bool:

@@ -39,6 +39,7 @@ VARIANTS = {
     "comments": '# a 3" gauge\n' + CLEAN.replace("\n2,", "\n# restarted\n2,"),
     "commented header": "# " + SPACED,
     "units": CLEAN.replace("\n", "\n,K,-\n", 1),
+    "units of dashes": CLEAN.replace("\n", "\n,-,-\n", 1),
     "unit in the name": CLEAN.replace("time", "Time (s)"),
     "blank rows": "\n" + CLEAN.replace("\n", "\n\n,,\n"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
@@ -57,7 +58,7 @@ def test_a_variant_reads_as_the_clean_file(read, variant):
     assert series.labels == ("0.5", "1", "2")
     assert_array_equal(series.times, [0.5, 1, 2])
     assert_array_equal(series.values, [[1.5, -2], [nan, 1234.25], [3, 4]])
-    assert len(series.warnings) == (variant in ("cp1252", "units"))
+    assert len(series.warnings) == (variant in ("cp1252", "units", "units of dashes"))
 
 
 @pytest.mark.parametrize(
