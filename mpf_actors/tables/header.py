@@ -125,9 +125,7 @@ def _fitted(
             cells = _with_clock_joined(cells)
         if len(cells) < width or (options.header is None and any(map(_is_filled, cells[width:]))):
             count = len(cells) if len(cells) < width else _width(cells)
-            problem = (
-                f"the table has {width} columns, but the row that starts {quoted(cells[0])} has {count}."
-            )
+            problem = f"the table has {width} columns, but the row that starts {quoted(cells[0])} has {count}."
             raise origin.error(problem, number, setting=_WRONG_HEADER)
         if worded and from_cell(cells[0]) == names[0] and list(map(from_cell, cells[:width])) == names:
             continue  # the header again, where files were joined

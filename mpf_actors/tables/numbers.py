@@ -51,9 +51,7 @@ class NumberReader:
         marks = [_tidy(str(mark)) for mark in options.missing]
         self._missing = MISSING | {mark.casefold() for mark in marks}
         self._common = {"", "NA", "N/A", *marks}
-        self._sentinels = {
-            float(mark.translate(_TO_PYTHON[found[0]])) for mark in marks if (found := _marks(mark))
-        }
+        self._sentinels = {float(mark.translate(_TO_PYTHON[found[0]])) for mark in marks if (found := _marks(mark))}
 
     def learn(self, cells: Iterable[Cell]) -> None:
         """Take the decimal mark from the first cell that can be read in only one way."""

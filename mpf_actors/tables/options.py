@@ -56,9 +56,7 @@ class TableOptions:
         for name, choices in _CHOICES.items():
             value = getattr(self, name)
             if value is not None and value not in choices:
-                raise InputError(
-                    f'observations.{name} cannot be "{value}". {suggestion(str(value), choices)}'
-                )
+                raise InputError(f'observations.{name} cannot be "{value}". {suggestion(str(value), choices)}')
         for name in ("header", "truth_columns", "input_columns", "columns", "missing"):
             if isinstance(getattr(self, name), str):
                 raise InputError(f'observations.{name} must be a list, such as ["{getattr(self, name)}"].')

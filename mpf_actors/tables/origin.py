@@ -51,9 +51,7 @@ class Origin:
     def limit(self, unit: str, count: int, row: int | None = None) -> None:
         """Refuse a table that is past one of the LIMITS."""
         if count > LIMITS[unit]:
-            raise self.error(
-                f"the table is past the limit of {LIMITS[unit]:,} {unit}. Split or thin it.", row
-            )
+            raise self.error(f"the table is past the limit of {LIMITS[unit]:,} {unit}. Split or thin it.", row)
 
     def _message(self, problem: str, row: int | None, column: str | None, setting: str) -> str:
         place = self.name

@@ -36,9 +36,7 @@ class Records:
 
     def take(self, indices: NDArray[np.intp]) -> "Records":
         labels = [self.labels[index] for index in indices]
-        return Records(
-            self.rows[indices], self.times[indices], labels, self.sensors[indices], self.numbers[indices]
-        )
+        return Records(self.rows[indices], self.times[indices], labels, self.sensors[indices], self.numbers[indices])
 
 
 class RecordReader:
@@ -96,9 +94,7 @@ class RecordReader:
             case [day, clock]:
                 return f"{cells[day]} {cells[clock]}"
         if row > self._last_row + 1:
-            problem = (
-                "with no time column, a blank row is not counted as a step. Write NA for a missing reading."
-            )
+            problem = "with no time column, a blank row is not counted as a step. Write NA for a missing reading."
             self.origin.warn("blank row", problem, self._last_row + 1)
         self._count, self._last_row = self._count + 1, row
         return self._count

@@ -14,9 +14,7 @@ from mpf_actors.tables.times import is_moment
 
 VALUE_WORDS = frozenset({"value", "values", "reading", "measurement", "observation", "rssi", "val"})
 # These could as well be sensors, so they mean the time only in the first column.
-_FIRST_COLUMN_WORDS = frozenset(
-    {"step", "epoch", "second", "seconds", "hour", "day", "week", "month", "year"}
-)
+_FIRST_COLUMN_WORDS = frozenset({"step", "epoch", "second", "seconds", "hour", "day", "week", "month", "year"})
 _FRAME_INDEX = re.compile(r"|Unnamed: \d+|__index_level_\d+__")
 _COLUMNS_SEARCHED = 10_000
 
@@ -53,9 +51,7 @@ def assign_roles(table: Table, first: list[Cell], options: TableOptions) -> Role
     unnamed = [index for index in free if not names[index] and index and index not in time]
     others = [index for index in free if index not in time and not _FRAME_INDEX.fullmatch(names[index])]
 
-    if options.layout != "wide" and (
-        pair := _long_columns(table, first, options, time, sensor, value, others)
-    ):
+    if options.layout != "wide" and (pair := _long_columns(table, first, options, time, sensor, value, others)):
         return Roles(time, pair[0], [pair[1]], truth, inputs, [])
 
     readings = given("columns") or others

@@ -140,9 +140,7 @@ def _typed_table(
     """A table whose source keeps names and values apart. `plain` rows are lists of numbers already."""
     if options.header is not None:
         if len(options.header) > len(names):
-            raise origin.error(
-                f"observations.header has {len(options.header)} names for {len(names)} columns."
-            )
+            raise origin.error(f"observations.header has {len(options.header)} names for {len(names)} columns.")
         names, named = options.header, True
     kept = (row[: len(names)] for row in values)
     rows = enumerate(kept, start=1) if plain else _plain_dates(list(enumerate(map(_cells, kept), start=1)))

@@ -57,9 +57,7 @@ def _sensor_columns(reader: RecordReader, complete: bool) -> tuple[list[str], In
         names = sorted(heard, key=natural_order)
         matches = [reader.sensors[name] for name in names]
     else:
-        matches = (
-            [*locate(wanted, heard, "columns", reader.origin)] if complete else match_names(wanted, heard)
-        )
+        matches = [*locate(wanted, heard, "columns", reader.origin)] if complete else match_names(wanted, heard)
         names = [name if match is None else heard[match] for name, match in zip(wanted, matches, strict=True)]
     columns = np.full(len(heard), -1)
     for column, match in enumerate(matches):
@@ -79,9 +77,7 @@ def _combine(numbers: Floats, slots: Indices, count: int, rule: str) -> Floats:
     if rule == "last":
         cells, present = cells[::-1], present[::-1]
     filled, first, groups = np.unique(cells, return_index=True, return_inverse=True)
-    combined.flat[filled] = (
-        np.bincount(groups, present) / np.bincount(groups) if rule == "mean" else present[first]
-    )
+    combined.flat[filled] = np.bincount(groups, present) / np.bincount(groups) if rule == "mean" else present[first]
     return combined
 
 

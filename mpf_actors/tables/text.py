@@ -140,9 +140,7 @@ def _legacy(line: str, number: int, origin: Origin) -> str:
         number,
         setting="If names look wrong, set observations.encoding.",
     )
-    return _UNDECODED.sub(
-        lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "backslashreplace"), line
-    )
+    return _UNDECODED.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "backslashreplace"), line)
 
 
 class _Resumed(io.RawIOBase):

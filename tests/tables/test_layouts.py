@@ -26,9 +26,7 @@ def test_a_long_table_is_sorted_and_pivoted(read, content, options):
     assert_array_equal(series.values, [[2, 1], [nan, 3]])
 
 
-@pytest.mark.parametrize(
-    "content", ["time,a\n1,1\n1,2\n1,6\n1,\n", "time,sensor,value\n1,a,1\n1,a,2\n1,a,6\n1,a,\n"]
-)
+@pytest.mark.parametrize("content", ["time,a\n1,1\n1,2\n1,6\n1,\n", "time,sensor,value\n1,a,1\n1,a,2\n1,a,6\n1,a,\n"])
 class TestRepeats:
     @pytest.mark.parametrize(("rule", "expected"), [("first", 1), ("last", 6), ("mean", 3)])
     def test_a_rule_chooses_among_the_readings_present(self, read, content, rule, expected):
@@ -46,9 +44,7 @@ class TestRepeats:
 
 
 def test_truth_and_inputs_are_not_sensors(read):
-    series = read(
-        "time,x,u,a\n1,10,20,30\n", truth_columns=("X",), input_columns=("u",), valid_range=(25, 35)
-    )
+    series = read("time,x,u,a\n1,10,20,30\n", truth_columns=("X",), input_columns=("u",), valid_range=(25, 35))
     assert series.names == ("a",)
     assert (series.truth.item(), series.inputs.item(), series.values.item()) == (10, 20, 30)
 

@@ -18,9 +18,7 @@ def test_exact_matches_are_served_first():
     assert match_names(["A", "a"], ["a"]) == [None, 0]
 
 
-@pytest.mark.parametrize(
-    ("wanted", "found"), [(["1"], ["01", "001"]), (["ab", "AB"], ["Ab"]), (["a"], ["a", "a"])]
-)
+@pytest.mark.parametrize(("wanted", "found"), [(["1"], ["01", "001"]), (["ab", "AB"], ["Ab"]), (["a"], ["a", "a"])])
 def test_an_ambiguous_match_is_refused(wanted, found):
     with pytest.raises(InputError):
         match_names(wanted, found)

@@ -54,12 +54,8 @@ def test_numbers_survive_any_dialect_exactly(read, grid, spelling, encoding, lin
     delimiter, decimal = spelling
     rows = [["time", *"abcd"[: len(grid[0])]]]
     for step, row in enumerate(grid):
-        rows.append(
-            ["" if value is None else repr(value).replace(".", decimal) for value in [step + 0.5, *row]]
-        )
-    content = written(title + rows, delimiter=delimiter, lineterminator=line_end, quoting=quoting).encode(
-        encoding
-    )
+        rows.append(["" if value is None else repr(value).replace(".", decimal) for value in [step + 0.5, *row]])
+    content = written(title + rows, delimiter=delimiter, lineterminator=line_end, quoting=quoting).encode(encoding)
     assert_array_equal(read(content).values, np.array(grid, dtype=float))
     streamed = [step.values[0] for step in stream_series(io.BytesIO(content))]
     assert_array_equal(streamed, np.array(grid, dtype=float))
@@ -70,9 +66,7 @@ def test_numbers_survive_any_dialect_exactly(read, grid, spelling, encoding, lin
 def test_a_long_table_in_any_order_is_its_wide_table(read, grid, random):
     rows = [[step, f"s{sensor}", value] for step, row in enumerate(grid) for sensor, value in enumerate(row)]
     random.shuffle(rows)
-    assert_array_equal(
-        read(written([["time", "sensor", "value"], *rows])).values, np.array(grid, dtype=float)
-    )
+    assert_array_equal(read(written([["time", "sensor", "value"], *rows])).values, np.array(grid, dtype=float))
 
 
 @quick

@@ -28,7 +28,5 @@ def test_a_bluetooth_track_reads_as_a_long_table():
     series = read_series(path, TableOptions(layout="long", header=header, truth_columns=("x", "y")))
     frame = pd.read_csv(path, names=header, usecols=range(7), dtype={"sensor": str})
     assert set(series.names) == set(read_positions(DATA / "ble/receivers.csv").names)
-    assert_array_equal(
-        series.values, frame.pivot(index="time", columns="sensor", values="value")[list(series.names)]
-    )
+    assert_array_equal(series.values, frame.pivot(index="time", columns="sensor", values="value")[list(series.names)])
     assert_allclose(series.truth, frame.groupby("time")[["x", "y"]].last(), rtol=1e-14)

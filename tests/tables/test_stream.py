@@ -69,9 +69,7 @@ def test_memory_does_not_grow_with_the_stream():
     feed = Feed(f"{step},1.5\n" if step else "time,a\n" for step in range(1000))
     tracemalloc.start()
     try:
-        held = [
-            tracemalloc.get_traced_memory()[0] for step in stream_series(feed) if step.times[0] in (500, 999)
-        ]
+        held = [tracemalloc.get_traced_memory()[0] for step in stream_series(feed) if step.times[0] in (500, 999)]
     finally:
         tracemalloc.stop()
     assert held[1] - held[0] < 100_000  # keeping the 500 steps would take several times this

@@ -112,9 +112,7 @@ def test_a_row_that_could_be_ids_or_data_is_reported(read):
     assert "row 1: this row of whole numbers" in read("101,102\n0.5,0.25\n").warnings[0]
 
 
-@pytest.mark.parametrize(
-    "content", ["1.5,\n2,3\n", "1.5,,\n2,3,\n", "1.5 nan\n2 3\n", "# note\n1.5\tNA\n2\t3\n"]
-)
+@pytest.mark.parametrize("content", ["1.5,\n2,3\n", "1.5,,\n2,3,\n", "1.5 nan\n2 3\n", "# note\n1.5\tNA\n2\t3\n"])
 def test_a_table_without_a_header_is_numbered(read, content):
     series = read(content)
     assert (series.named, series.labels) == (False, ("1", "2"))

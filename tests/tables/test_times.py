@@ -43,9 +43,7 @@ def test_an_instant_is_the_same_in_any_zone(read, spelling):
     assert read(table(spelling)).times[0] == timegm((2024, 3, 15, 14, 30, 0))
 
 
-@pytest.mark.parametrize(
-    "label", ["2011-01-03", "2014-01-01 00:00:00", "2014-01-01T00:00Z", "1.50", "10:00:01"]
-)
+@pytest.mark.parametrize("label", ["2011-01-03", "2014-01-01 00:00:00", "2014-01-01T00:00Z", "1.50", "10:00:01"])
 def test_a_clean_time_keeps_its_spelling(read, label):
     assert read(table(label)).labels == (label,)
 
@@ -108,6 +106,4 @@ def test_the_bounds_are_inclusive(read):
 
 
 def test_an_end_date_includes_its_whole_day(read):
-    assert read(table("2024-03-15 23:00", "2024-03-16 00:00"), end="2024-03-15").labels == (
-        "2024-03-15 23:00",
-    )
+    assert read(table("2024-03-15 23:00", "2024-03-16 00:00"), end="2024-03-15").labels == ("2024-03-15 23:00",)

@@ -1,0 +1,1 @@
+"""What a model is made of: the base class, distributions and random streams."""

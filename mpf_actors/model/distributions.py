@@ -1,0 +1,190 @@
+"""The distributions that a model returns, and the base class for a user's own.
+
+Parameters are arrays that broadcast against `(rows, samples)`, or against `(rows, samples, size)`
+where the value is a vector.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpf_actors.arrays import Floats
+from mpf_actors.model.random import Random
+
+Shape = tuple[int, ...]
+
+
+class Distribution:
+    """Subclass it with `quantile` (or `sample`) to draw from it, and `log_density` to weigh by it."""
+
+    @property
+    def shape(self) -> Shape:
+        """What the parameters broadcast to."""
+        numbers = [value for value in vars(self).values() if isinstance(value, np.ndarray | list | tuple)]
+        return np.broadcast_shapes(*map(np.shape, numbers))
+
+    def quantile(self, probability: Floats) -> Floats:
+        """The inverse of the distribution function, element by element."""
+        raise NotImplementedError(f"{type(self).__name__} needs a quantile or a sample method")
+
+    def sample(self, random: Random, shape: Shape) -> Floats:
+        """Draws of the given shape, from `random.uniform(*shape[1:])` or `random.normal(*shape[1:])`."""
+        return self.quantile(random.uniform(*shape[1:]))
+
+    def log_density(self, value: Floats) -> Floats:
+        """The log density or log probability, element by element."""
+        raise NotImplementedError(f"{type(self).__name__} has no density")
+
+    def joint_log_density(self, value: Floats) -> Floats:
+        """The log density of a vector along the last axis, leaving out the elements that are nan."""
+        return np.where(np.isnan(value), 0.0, self.log_density(value)).sum(axis=-1)
+
+
+@dataclass(frozen=True)
+class Exactly(Distribution):
+    """What a plain array stands for: the model has computed, or drawn, the value itself."""
+
+    value: Floats
+
+    def sample(self, random: Random, shape: Shape) -> Floats:
+        return np.broadcast_to(self.value, shape)
+
+    def log_density(self, value: Floats) -> Floats:
+        raise TypeError("a plain array has no density: return a distribution such as mpf.Normal(mean, std)")
+
+
+@dataclass(frozen=True)
+class Uniform(Distribution):
+    low: Any
+    high: Any
+
+    def quantile(self, probability: Floats) -> Floats:
+        return self.low + probability * np.subtract(self.high, self.low)
+
+    def log_density(self, value: Floats) -> Floats:
+        inside = (value >= self.low) & (value <= self.high)
+        return np.log(inside / np.subtract(self.high, self.low))
+
+
+@dataclass(frozen=True)
+class StudentT(Distribution):
+    """Heavier tails than a normal distribution, the more so the fewer the degrees of freedom."""
+
+    degrees: Any
+    mean: Any = 0.0
+    scale: Any = 1.0
+
+    def quantile(self, probability: Floats) -> Floats:
+        from scipy.special import stdtrit
+
+        return self.mean + self.scale * stdtrit(self.degrees, probability)
+
+    def log_density(self, value: Floats) -> Floats:
+        degrees, log_gamma = np.asarray(self.degrees, float), np.vectorize(math.lgamma)
+        constant = log_gamma((degrees + 1) / 2) - log_gamma(degrees / 2) - np.log(degrees * np.pi) / 2
+        squared = ((value - self.mean) / self.scale) ** 2
+        return constant - np.log(self.scale) - (degrees + 1) / 2 * np.log1p(squared / degrees)
+
+
+class FromScipy(Distribution):
+    """What a frozen `scipy.stats` distribution stands for."""
+
+    def __init__(self, frozen: Any) -> None:
+        self._law, self._arguments, self._keywords = frozen.dist, frozen.args, frozen.kwds
+
+    @property
+    def shape(self) -> Shape:
+        return np.broadcast_shapes(*map(np.shape, (*self._arguments, *self._keywords.values())))
+
+    def quantile(self, probability: Floats) -> Floats:
+        return self._law.ppf(probability, *self._arguments, **self._keywords)
+
+    def log_density(self, value: Floats) -> Floats:
+        density = self._law.logpmf if hasattr(self._law, "logpmf") else self._law.logpdf
+        return density(value, *self._arguments, **self._keywords)
+
+
+class Poisson(FromScipy):
+    def __init__(self, rate: Any) -> None:
+        from scipy.stats import poisson
+
+        self._law, self._arguments, self._keywords = poisson, (rate,), {}
+
+
+class Binomial(FromScipy):
+    def __init__(self, trials: Any, probability: Any) -> None:
+        from scipy.stats import binom
+
+        self._law, self._arguments, self._keywords = binom, (trials, probability), {}
+
+
+@dataclass(frozen=True)
+class Independent(Distribution):
+    """What a tuple stands for: one scalar distribution for each element of a vector."""
+
+    elements: tuple[Distribution, ...]
+
+    @property
+    def shape(self) -> Shape:
+        return (*np.broadcast_shapes(*(element.shape for element in self.elements)), len(self.elements))
+
+    def sample(self, random: Random, shape: Shape) -> Floats:
+        return np.stack([element.sample(random, shape[:-1]) for element in self.elements], axis=-1)
+
+    def log_density(self, value: Floats) -> Floats:
+        densities = [element.log_density(value[..., index]) for index, element in enumerate(self.elements)]
+        return np.stack(np.broadcast_arrays(*densities), axis=-1)
+
+
+class Mixture(Distribution):
+    """One of several distributions, picked for each component or sensor by itself.
+
+    With `shared=True` one pick a step holds for all components, or for all sensors.
+    """
+
+    def __init__(self, parts: Sequence[Any], weights: Sequence[Any] | None = None, shared: bool = False) -> None:
+        self.parts, self.shared = [as_distribution(part) for part in parts], shared
+        given = [1.0] * len(parts) if weights is None else list(weights)
+        if not parts or len(given) != len(parts) or any(np.any(np.less(weight, 0)) for weight in given):
+            raise ValueError(f"a mixture of {len(parts)} parts needs as many weights, none negative")
+        self.weights = [np.asarray(weight) / sum(given) for weight in given]
+
+    @property
+    def shape(self) -> Shape:
+        return np.broadcast_shapes(*(part.shape for part in self.parts))
+
+    def sample(self, random: Random, shape: Shape) -> Floats:
+        rest = (random.common() if self.shared else random).uniform(shape[1])
+        draws = self.parts[0].sample(random, shape)
+        for part, passed in zip(self.parts[1:], self.weights, strict=False):
+            rest = rest - passed
+            picked = rest.reshape(rest.shape + (1,) * (len(shape) - 2)) > 0
+            draws = np.where(picked, part.sample(random, shape), draws)
+        return draws
+
+    def log_density(self, value: Floats) -> Floats:
+        return self.blend([part.log_density(value) for part in self.parts])
+
+    def joint_log_density(self, value: Floats) -> Floats:
+        return self.blend([part.joint_log_density(value) for part in self.parts])
+
+    def blend(self, log_densities: Sequence[Floats]) -> Floats:
+        """The mixture's log density, from that of each part."""
+        terms = [np.log(weight) + part for weight, part in zip(self.weights, log_densities, strict=True)]
+        return np.logaddexp.reduce(np.broadcast_arrays(*terms))
+
+
+def as_distribution(returned: Any) -> Distribution:
+    """The distribution that a model's return value stands for."""
+    if isinstance(returned, Distribution):
+        return returned
+    if isinstance(returned, tuple | list):
+        return Independent(tuple(map(as_distribution, returned)))
+    if hasattr(returned, "dist") and hasattr(returned, "ppf"):
+        return FromScipy(returned)
+    if isinstance(returned, np.ndarray | np.number | float | int):
+        return Exactly(np.asarray(returned, float))
+    raise TypeError(f"expected a distribution, an array or a tuple of them, but got {returned!r:.60}")

@@ -1,0 +1,54 @@
+"""Square roots of covariances that may be singular."""
+
+import math
+
+import numpy as np
+
+from mpf_actors.arrays import Floats
+from mpf_actors.model.elementary import reduction
+
+
+def root(covariance: Floats) -> Floats:
+    """Lower-triangular `L` with `L @ L.T == covariance`, over any leading axes.
+
+    A direction without variance gets a zero column, where a plain Cholesky factorisation would fail.
+    A matrix with a clearly negative direction gives nan.
+    """
+    size = covariance.shape[-1]
+    return _roots(np.array(covariance, float, order="C").reshape(-1, size, size)).reshape(covariance.shape)
+
+
+@reduction
+def _roots(matrices: Floats) -> Floats:
+    roots = np.zeros_like(matrices)
+    for index in range(len(matrices)):
+        matrix, lower = matrices[index], roots[index]
+        for row in range(len(matrix)):
+            for column in range(row + 1):
+                rest = matrix[row, column]
+                for earlier in range(column):
+                    rest -= lower[row, earlier] * lower[column, earlier]
+                if column < row:
+                    lower[row, column] = rest / lower[column, column] if lower[column, column] else 0.0
+                elif rest > 1e-11 * matrix[row, row]:
+                    lower[row, row] = math.sqrt(rest)
+                elif not rest >= -1e-3 * abs(matrix[row, row]):
+                    lower[row, row] = np.nan
+    return roots
+
+
+def conditional_log_densities(residuals: Floats, covariance: Floats) -> Floats:
+    """The log density of each Gaussian residual given those before it; they sum to the joint one.
+
+    `residuals` is `(..., size, samples)` and `covariance` is `(..., size, size)`. A nan residual is
+    missing: it scores zero and conditions nothing. It must be missing in every sample.
+    """
+    present = ~np.isnan(residuals[..., 0])
+    both = present[..., :, None] & present[..., None, :]
+    lower = np.linalg.cholesky(np.where(both, covariance, np.eye(covariance.shape[-1])))
+    whitened = np.linalg.inv(lower) @ np.where(present[..., None], residuals, 0.0)
+    constants = np.log(np.diagonal(lower, axis1=-2, axis2=-1)) + present * math.log(2 * math.pi) / 2
+    whitened *= whitened
+    whitened *= -0.5
+    whitened -= constants[..., None]
+    return whitened

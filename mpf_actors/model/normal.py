@@ -1,0 +1,135 @@
+"""The normal distributions, which closed-form weights and the Gaussian methods can see into."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpf_actors.arrays import Floats, Ints, plain
+from mpf_actors.model.distributions import Distribution, Shape
+from mpf_actors.model.elementary import kernel, log
+from mpf_actors.model.linear_algebra import conditional_log_densities, root
+from mpf_actors.model.random import Random
+
+Correlation = Floats | Callable[[Ints, Ints], Floats]
+
+
+def wrapped(angle: Floats) -> Floats:
+    """The same angle in [-pi, pi)."""
+    return angle - 2 * np.pi * np.floor(angle / (2 * np.pi) + 0.5)
+
+
+@dataclass(frozen=True)
+class Normal(Distribution):
+    """A normal distribution with a standard deviation, which may be zero.
+
+    `correlation` ties the noise of different components, or sensors, together. It is a matrix over the
+    whole state (or over all readings), or a function of two index arrays that gives its entries.
+    """
+
+    mean: Any
+    std: Any
+    correlation: Correlation | None = None
+
+    @property
+    def shape(self) -> Shape:
+        return np.broadcast(self.mean, self.std).shape
+
+    def residual(self, value: Floats) -> Floats:
+        return value - self.mean
+
+    def sample(self, random: Random, shape: Shape) -> Floats:
+        return self.shift(random.normal(*shape[1:]))
+
+    def shift(self, noise: Floats) -> Floats:
+        """Turn standard normal noise, in place, into draws."""
+        if np.any(np.less(self.std, 0)):
+            raise ValueError(f"a standard deviation is negative ({np.min(self.std):g})")
+        noise *= self.std
+        noise += self.mean
+        return noise
+
+    def log_density(self, value: Floats) -> Floats:
+        residual, std = np.asarray(self.residual(value), float), np.asarray(self.std, float)
+        shape = np.broadcast(residual, std).shape
+        return _log_densities(_as_rows(residual, shape), _as_rows(std, shape)).reshape(shape)
+
+    def correlations(self, indices: Ints) -> Floats:
+        """`(..., size, size)` correlations among the `(..., size)` indices."""
+        if self.correlation is None:
+            return np.eye(indices.shape[-1])
+        first, second = indices[..., :, None], indices[..., None, :]
+        if callable(self.correlation):
+            return np.asarray(self.correlation(*np.broadcast_arrays(first, second)), float)
+        return np.asarray(self.correlation, float)[first, second]
+
+
+class WrappedNormal(Normal):
+    """Normal noise on an angle in radians, such as a bearing. Meant for a spread well below pi."""
+
+    def residual(self, value: Floats) -> Floats:
+        return wrapped(value - self.mean)
+
+    def shift(self, noise: Floats) -> Floats:
+        return wrapped(super().shift(noise))
+
+
+@dataclass(frozen=True)
+class MultivariateNormal(Distribution):
+    """Normal noise correlated within one component or sensor. Process noise may be singular."""
+
+    mean: Any
+    covariance: Any
+
+    @property
+    def shape(self) -> Shape:
+        return np.broadcast_shapes(np.shape(self.mean), np.shape(self.covariance)[:-1])
+
+    def sample(self, random: Random, shape: Shape) -> Floats:
+        lower = root(np.asarray(self.covariance, float))
+        if np.isnan(lower).any():
+            raise ValueError("a covariance is not positive semi-definite")
+        noise = random.normal(*shape[1:])
+        return self.mean + (noise @ lower.T if lower.ndim == 2 else (lower @ noise[..., None])[..., 0])
+
+    def joint_log_density(self, value: Floats) -> Floats:
+        residual = value - self.mean
+        densities = conditional_log_densities(residual[..., None], np.asarray(self.covariance, float))
+        undefined = (np.isnan(residual) & ~np.isnan(value)).any(axis=-1)
+        return np.where(undefined, np.nan, densities.sum(axis=(-2, -1)))
+
+
+def _as_rows(array: Floats, shape: Shape) -> Floats:
+    """The array as `(rows or 1, rest or 1)`, without spelling out what merely repeats."""
+    if array.size == 1:
+        return array.reshape(1, 1).copy()
+    if array.ndim != len(shape) or array.shape[1:] not in (shape[1:], (1,) * (len(shape) - 1)):
+        array = np.broadcast_to(array, shape)
+    return plain(array).reshape(len(array), -1)
+
+
+@kernel
+def _log_densities(residuals: Floats, stds: Floats) -> Floats:
+    rows, count = max(len(residuals), len(stds)), max(residuals.shape[1], stds.shape[1])
+    densities = np.empty((rows, count))
+    repeated = np.empty(count)
+    for row in range(rows):
+        residual, std = residuals[row % len(residuals)], stds[row % len(stds)]
+        if len(residual) < count:
+            repeated[:] = residual[0]
+            residual = repeated
+        out = densities[row]
+        if len(std) == 1 and std[0] > 0:
+            constant, precision = -math.log(std[0] * math.sqrt(2 * math.pi)), 1 / std[0]
+            for index in range(count):
+                out[index] = constant - 0.5 * (residual[index] * precision) ** 2
+            continue
+        std = np.full(count, std[0]) if len(std) < count else std
+        for index in range(count):
+            scaled = residual[index] / std[index]
+            density = -0.5 * (scaled * scaled + math.log(2 * math.pi)) - log(std[index])
+            exact = 0.0 if residual[index] == 0 else -np.inf * abs(residual[index])
+            out[index] = exact if std[index] == 0 else density
+    return densities

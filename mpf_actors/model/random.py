@@ -1,0 +1,149 @@
+"""Random streams that depend on what they are for, never on where or in what batch they are drawn.
+
+A stream is SplitMix64 started from a hash of the seed, some labels and a row's identity. Starting one
+costs a few nanoseconds, against 16 microseconds for a NumPy generator.
+"""
+
+import math
+import zlib
+
+import numpy as np
+
+from mpf_actors.arrays import Floats, Ints
+from mpf_actors.model.elementary import inlined, kernel
+
+_GOLDEN, _FIRST, _SECOND = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
+_WORD = 2**64 - 1
+_ONE_ROW = np.zeros(1, np.int64)
+
+
+class Random:
+    """One stream for each row of a batch. Every draw has the rows as its first axis."""
+
+    __slots__ = ("_draws", "_key", "_rows")
+
+    def __init__(self, key: int, rows: Ints = _ONE_ROW) -> None:
+        self._key, self._rows, self._draws = key, rows, 0
+
+    def fork(self, label: str | int, rows: Ints | None = None) -> "Random":
+        """Independent streams for one purpose, for the same rows unless others are named."""
+        number = zlib.crc32(label.encode()) if isinstance(label, str) else label
+        return Random(_combined(self._key, number), self._rows if rows is None else rows)
+
+    def select(self, rows: Ints | slice) -> "Random":
+        """The streams of some of the rows, by position."""
+        return Random(self._key, self._rows[rows])
+
+    def common(self) -> "Random":
+        """A single stream that is the same for every row, in this batch or any other."""
+        return self.fork("common", _ONE_ROW)
+
+    def uniform(self, *shape: int) -> Floats:
+        """`(rows, *shape)` draws from the open interval (0, 1)."""
+        return _uniforms(self.state(), self._rows, math.prod(shape)).reshape(len(self._rows), *shape)
+
+    def normal(self, *shape: int) -> Floats:
+        """`(rows, *shape)` standard normal draws."""
+        return _normals(self.state(), self._rows, math.prod(shape)).reshape(len(self._rows), *shape)
+
+    def state(self) -> np.uint64:
+        """A fresh start for a compiled loop that draws with `following`."""
+        self._draws += 1
+        return np.uint64(_combined(self._key, -self._draws))
+
+
+def _combined(key: int, number: int) -> int:
+    for addend in (_GOLDEN, number):
+        key = (key + addend) & _WORD
+        key = (key ^ key >> 30) * _FIRST & _WORD
+        key = (key ^ key >> 27) * _SECOND & _WORD
+        key ^= key >> 31
+    return key
+
+
+@inlined
+def _mixed(state: np.uint64) -> np.uint64:
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(_FIRST)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(_SECOND)
+    return state ^ (state >> np.uint64(31))
+
+
+@inlined
+def _first_state(key: np.uint64, row: int) -> np.uint64:
+    return _mixed(key + _mixed(np.uint64(row) + np.uint64(_GOLDEN)))
+
+
+@inlined
+def following(state: np.uint64) -> tuple[np.uint64, np.uint64]:
+    """The next state of a stream, and 64 random bits."""
+    state += np.uint64(_GOLDEN)
+    return state, _mixed(state)
+
+
+@inlined
+def unit(bits: np.uint64) -> float:
+    return float((np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52)
+
+
+@kernel
+def _uniforms(key: np.uint64, rows: Ints, count: int) -> Floats:
+    draws = np.empty((len(rows), count))
+    for row in range(len(rows)):
+        state = _first_state(key, rows[row])
+        for index in range(count):
+            state, bits = following(state)
+            draws[row, index] = unit(bits)
+    return draws
+
+
+def _ziggurat_edges(tail: float = 3.6541528853610088) -> Floats:
+    """Right edges of 256 layers of equal area under the bell curve (Marsaglia and Tsang, 2000)."""
+    height = math.exp(-tail * tail / 2)
+    area = tail * height + math.sqrt(math.pi / 2) * math.erfc(tail / math.sqrt(2))
+    edges = [area / height, tail]
+    while len(edges) < 256:
+        height += area / edges[-1]
+        edges.append(math.sqrt(-2 * math.log(height)))
+    return np.array([*edges, 0.0])
+
+
+_EDGES = _ziggurat_edges()
+_HEIGHTS = np.exp(-(_EDGES**2) / 2)
+
+
+@inlined
+def _candidate(bits: np.uint64) -> tuple[int, float]:
+    layer = np.int64(bits & np.uint64(255))
+    return int(layer), (np.int64(bits) >> 11) * 2.0**-52 * _EDGES[layer]
+
+
+@kernel
+def _settle(bits: np.uint64) -> float:
+    """Finish the one draw in seventy that falls outside its layer's core."""
+    while True:
+        layer, value = _candidate(bits)
+        if abs(value) < _EDGES[layer + 1]:
+            return value
+        while layer == 0:
+            _, bits = following(bits)
+            beyond = -math.log(unit(bits)) / _EDGES[1]
+            _, bits = following(bits)
+            if -2 * math.log(unit(bits)) > beyond * beyond:
+                return math.copysign(_EDGES[1] + beyond, value)
+        _, bits = following(bits)
+        height = _HEIGHTS[layer] + unit(bits) * (_HEIGHTS[layer + 1] - _HEIGHTS[layer])
+        if height < math.exp(-value * value / 2):
+            return value
+        _, bits = following(bits)
+
+
+@kernel
+def _normals(key: np.uint64, rows: Ints, count: int) -> Floats:
+    draws = np.empty((len(rows), count))
+    for row in range(len(rows)):
+        state = _first_state(key, rows[row])
+        for index in range(count):
+            state, bits = following(state)
+            layer, value = _candidate(bits)
+            draws[row, index] = value if abs(value) < _EDGES[np.uint64(layer + 1)] else _settle(bits)
+    return draws
