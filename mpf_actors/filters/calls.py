@@ -1,0 +1,94 @@
+"""Calls a model on many rows at once, and traces a failure back to one step and subspace."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mpf_actors.arrays import Floats, Ints
+from mpf_actors.errors import ModelError
+from mpf_actors.filters.batch import Batch, Clock
+from mpf_actors.filters.kernels import gather
+from mpf_actors.model.base import Step
+from mpf_actors.model.blame import explained
+from mpf_actors.model.distributions import Distribution, Shape, as_distribution
+from mpf_actors.model.random import Random
+
+Returned = TypeVar("Returned")
+
+
+@dataclass(frozen=True)
+class Call:
+    """Rows that share one call of the model: for each, the filter's row in the batch and the step's indices."""
+
+    batch: Batch
+    rows: Ints
+    component: Ints
+    sensor: Ints
+
+    def __call__(
+        self,
+        name: str,
+        work: Callable[..., Returned],
+        clock: Clock,
+        random: Random,
+        samples: int,
+        *arrays: Any,
+    ) -> Returned:
+        """`work(*arrays, step)`, where `random` and each array have one entry for each row."""
+
+        def attempt(part: slice) -> Returned:
+            step = Step(*clock, self.component[part], self.sensor[part], random.select(part), samples)
+            return work(*(array[part] for array in arrays), step)
+
+        try:
+            return attempt(slice(None))
+        except Exception as error:
+            culprit = _first_failing(attempt, len(self.rows))
+            raise explained(error, self.place(name, clock, culprit)) from error
+
+    def place(self, name: str, clock: Clock, index: int) -> str:
+        model = type(self.batch.structure.model).__name__
+        return f"{model}.{name} failed at step {clock.number}, {self.batch.describe(self.rows[index])}"
+
+    def require_finite(self, name: str, clock: Clock, values: Floats) -> None:
+        if not np.isfinite(values.sum()):
+            sums = values.reshape(len(values), -1).sum(axis=1)
+            culprit = int(np.argmin(np.isfinite(sums)))
+            raise ModelError(f"{self.place(name, clock, culprit)}: it gave NaN or an infinite value")
+
+
+def arguments(particles: Floats, repeats: int, foreign: Floats, sources: Ints, vector: bool, stack: bool) -> Floats:
+    """The values of `(rows, size, stack)` sources, with the axes that the model expects."""
+    rows, size, depth = sources.shape
+    values = gather(particles, repeats, foreign, sources.reshape(rows, size * depth))
+    return values.reshape(*values.shape[:2], *(size,) * vector, *(depth,) * stack)
+
+
+def fitting(returned: Any, shape: Shape) -> Distribution:
+    """What the model returned as a distribution, provided that it has the shape asked for."""
+    distribution = as_distribution(returned)
+    require_shape(distribution.shape, shape)
+    return distribution
+
+
+def require_shape(given: Shape, shape: Shape) -> None:
+    trailing = zip(reversed(given), reversed(shape), strict=False)
+    if len(given) > len(shape) or any(length not in (1, wanted) for length, wanted in trailing):
+        raise ValueError(
+            f"the result has shape {given}, which does not broadcast to {shape}. Keep the leading axes of "
+            "the arguments, and pick a parameter's rows with step.component or step.sensor"
+        )
+
+
+def _first_failing(attempt: Callable[[slice], Any], count: int) -> int:
+    start, stop = 0, count
+    while stop - start > 1:
+        middle = (start + stop) // 2
+        try:
+            attempt(slice(start, middle))
+            start = middle
+        except Exception:
+            stop = middle
+    return start

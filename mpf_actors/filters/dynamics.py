@@ -1,0 +1,143 @@
+"""A model's prior and transition, as a batch of filters sees them."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpf_actors.arrays import Floats, Ints, grouped, plain
+from mpf_actors.filters.batch import NO_DRAWS, Batch, Clock, Neighbours
+from mpf_actors.filters.calls import Call, arguments, fitting
+from mpf_actors.filters.kernels import scatter
+from mpf_actors.model.base import Step
+from mpf_actors.model.distributions import Distribution
+from mpf_actors.model.linear_algebra import root
+from mpf_actors.model.normal import Normal
+from mpf_actors.model.random import Random
+
+
+@dataclass(frozen=True)
+class Kind:
+    """Components alike in size and number of parents. The sources are `(rows, size, stack)`."""
+
+    call: Call
+    own: Ints
+    parents: Ints
+
+
+class Dynamics:
+    """Noise is keyed by component, so that every partition and placement draws the same."""
+
+    def __init__(self, batch: Batch, neighbours: Neighbours | None = None) -> None:
+        self.batch, self.neighbours = batch, neighbours
+        self.kinds = _kinds(batch, neighbours)
+        self._vector = batch.structure.is_vector
+        self._correlation: Any = None
+        self._correlation_root: Floats = np.empty(0)
+
+    def prior(self, count: int, clock: Clock, random: Random) -> Floats:
+        """`count` particles for each filter, from before the first step."""
+        prior = self.batch.structure.model.prior
+        by_component = bool(inspect.signature(prior).parameters)
+        law = prior if by_component else lambda step: prior()
+        return self._sample("prior", law, lambda kind: (), count, clock, random)
+
+    def propagate(self, particles: Floats, children: int, foreign: Floats, clock: Clock, random: Random) -> Floats:
+        """`children` successors of each particle, siblings side by side."""
+        return self._sample(
+            "transition",
+            self.batch.structure.model.transition,
+            lambda kind: self.inputs(kind, particles, children, foreign),
+            particles.shape[1] * children,
+            clock,
+            random,
+        )
+
+    def inputs(self, kind: Kind, particles: Floats, children: int, foreign: Floats) -> tuple[Floats, Floats]:
+        """The `own` and `parents` arguments of the model's transition."""
+        return (
+            arguments(particles, children, NO_DRAWS, kind.own, self._vector, stack=False),
+            arguments(particles, children, foreign, kind.parents, self._vector, stack=True),
+        )
+
+    def _sample(
+        self,
+        name: str,
+        law: Callable[..., Any],
+        inputs: Callable[[Kind], tuple[Floats, ...]],
+        count: int,
+        clock: Clock,
+        random: Random,
+    ) -> Floats:
+        particles = np.empty((len(self.batch.ids), count, self.batch.dimension))
+        for kind in self.kinds:
+            rows, size, _ = kind.own.shape
+
+            def draw(own: Ints, *given: Any) -> Floats:
+                step: Step = given[-1]
+                shape = (len(own), count, own.shape[1]) if self._vector else (len(own), count)
+                distribution: Distribution = fitting(law(*given), shape)
+                if isinstance(distribution, Normal) and distribution.correlation is not None:
+                    noise = self._correlated_noise(distribution, count, random)
+                    return distribution.shift(arguments(noise, 1, NO_DRAWS, own, self._vector, stack=False))
+                return distribution.sample(step._random, shape)
+
+            streams = random.fork(name, kind.call.component[:, 0])
+            drawn = kind.call(name, draw, clock, streams, count, kind.own, *inputs(kind))
+            values = plain(drawn).reshape(rows, count, size)
+            kind.call.require_finite(name, clock, values)
+            if values.shape == particles.shape:
+                return values
+            scatter(values, kind.own[..., 0], particles)
+        return particles
+
+    def _correlated_noise(self, distribution: Normal, count: int, random: Random) -> Floats:
+        """Standard normal noise with the model's correlation inside each subspace."""
+        given = distribution.correlation
+        if not (given is self._correlation or (callable(given) and given == self._correlation)):
+            lower = root(distribution.correlations(self.batch.coordinates))
+            if np.isnan(lower).any():
+                raise ValueError("the correlation is not positive semi-definite")
+            self._correlation, self._correlation_root = given, lower
+        noise = random.fork("correlated", self.batch.coordinates.ravel()).normal(count)
+        mixed = self._correlation_root @ noise.reshape(*self.batch.coordinates.shape, count)
+        return np.ascontiguousarray(mixed.transpose(0, 2, 1))
+
+
+@dataclass(frozen=True)
+class Motion:
+    """The dynamics over one step, with the neighbours' summaries of that step."""
+
+    dynamics: Dynamics
+    clock: Clock
+    random: Random
+    shared_draws: bool
+
+    def foreign(self, particles: int, children: int) -> Floats:
+        """Draws of the neighbours: one for every child, or one for each place in a family."""
+        if self.dynamics.neighbours is None:
+            return NO_DRAWS
+        count = children if self.shared_draws else particles * children
+        return self.dynamics.neighbours.draw(count, self.random.fork("parents"))
+
+    def propagate(self, particles: Floats, children: int = 1) -> Floats:
+        foreign = self.foreign(particles.shape[1], children)
+        return self.dynamics.propagate(particles, children, foreign, self.clock, self.random)
+
+
+def _kinds(batch: Batch, neighbours: Neighbours | None) -> list[Kind]:
+    structure, components, rows = batch.structure, batch.members.values, batch.members.rows
+    parents = structure.parents.take(components)
+    widest_parent = np.zeros(len(components), np.int64)
+    np.maximum.at(widest_parent, parents.rows, structure.sizes[parents.values])
+    base = structure.widest + 1
+    kinds = []
+    for _, alike in grouped((parents.lengths * base + widest_parent) * base + structure.sizes[components]):
+        column = components[alike, None]
+        own = batch.sources(rows[alike], column)
+        stack = parents.table(alike, parents.lengths[alike[0]])
+        stacked = batch.sources(rows[alike], stack, neighbours) if stack.size else own[..., :0]
+        kinds.append(Kind(Call(batch, rows[alike], column, column), own, np.ascontiguousarray(stacked)))
+    return kinds

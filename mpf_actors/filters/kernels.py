@@ -1,0 +1,200 @@
+"""Compiled loops that move values between clouds and the model's calls, and that sum over particles."""
+
+import math
+
+import numpy as np
+
+from mpf_actors.arrays import Floats, Ints, Mask
+from mpf_actors.model.elementary import exp_negative, inlined, kernel, log, reduction
+
+#: A source names a column of the batch's own particles as `filter * dimension + column`, and the
+#: neighbours' slot `s` as `FIRST_SLOT - s`. `PADDING` stands for nan.
+PADDING, FIRST_SLOT = -1, -2
+
+
+@kernel
+def gather(particles: Floats, repeats: int, foreign: Floats, sources: Ints) -> Floats:
+    """The `(rows, particles * repeats, width)` values of `(rows, width)` sources.
+
+    Each own particle stands `repeats` times in a row, while the `(slots, draws)` foreign values cycle.
+    """
+    _, count, dimension = particles.shape
+    rows, width = sources.shape
+    samples, draws = count * repeats, foreign.shape[1]
+    values = np.empty((rows, samples, width))
+    for row in range(rows):
+        for place in range(width):
+            source, out = sources[row, place], values[row, :, place]
+            if source == PADDING:
+                out[:] = np.nan
+            elif source < 0:
+                _cycle(foreign[FIRST_SLOT - source], draws, out)
+            else:
+                _repeat(particles[source // dimension, :, source % dimension], repeats, out)
+    return values
+
+
+@inlined
+def _cycle(values: Floats, length: int, out: Floats) -> None:
+    if length == 1:
+        out[:] = values[0]
+        return
+    for start in range(0, len(out), length):
+        stretch = out[start : start + length]
+        for index in range(len(stretch)):
+            stretch[index] = values[index]
+
+
+@inlined
+def _repeat(values: Floats, repeats: int, out: Floats) -> None:
+    for copy in range(repeats):
+        copies = out[copy::repeats]
+        for index in range(len(values)):
+            copies[index] = values[index]
+
+
+@kernel
+def scatter(values: Floats, sources: Ints, particles: Floats) -> None:
+    """Write `(rows, particles, width)` values to the columns that `gather` would read them from."""
+    dimension = particles.shape[2]
+    for row in range(len(sources)):
+        for place in range(sources.shape[1]):
+            source = sources[row, place]
+            _repeat(values[row, :, place], 1, particles[source // dimension, :, source % dimension])
+
+
+@kernel
+def add_rows(values: Floats, targets: Ints, totals: Floats) -> None:
+    """Add each row of `values` to its row of `totals`. A negative target drops the row."""
+    for row in range(len(values)):
+        if targets[row] >= 0:
+            value, total = values[row], totals[targets[row]]
+            for index in range(len(value)):
+                total[index] += value[index]
+
+
+@reduction
+def _sum(values: Floats) -> float:
+    total = 0.0
+    for index in range(len(values)):
+        total += values[index]
+    return total
+
+
+@reduction
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for index in range(len(first)):
+        total += first[index] * second[index]
+    return total
+
+
+@inlined
+def _largest(values: Floats) -> float:
+    largest = -np.inf
+    for index in range(len(values)):
+        if values[index] > largest:
+            largest = values[index]
+    return largest
+
+
+@kernel
+def reweigh(weights: Floats, log_factors: Floats) -> tuple[Floats, Floats]:
+    """Weights times factors, normalised, and the log of what they summed to before.
+
+    That log is -inf where every product is zero, and those filters keep their weights. It is nan
+    where a factor is nan or infinite.
+    """
+    filters, count = weights.shape
+    updated, log_totals = np.empty((filters, count)), np.empty(filters)
+    for row in range(filters):
+        before, factors, after = weights[row], log_factors[row], updated[row]
+        for index in range(count):
+            after[index] = factors[index] + log(before[index])
+        largest = _largest(after)
+        if largest == -np.inf:
+            log_totals[row] = _sum(after)
+            after[:] = before
+            continue
+        for index in range(count):
+            after[index] = exp_negative(after[index] - largest)
+        total = _sum(after)
+        for index in range(count):
+            after[index] *= 1 / total
+        log_totals[row] = largest + math.log(total)
+    return updated, log_totals
+
+
+@kernel
+def effective_sizes(weights: Floats) -> Floats:
+    sizes = np.empty(len(weights))
+    for row in range(len(weights)):
+        sizes[row] = 1 / _dot(weights[row], weights[row])
+    return sizes
+
+
+@inlined
+def _centre(values: Floats, weights: Floats, is_angle: bool, deviations: Floats) -> float:
+    """Return the weighted mean, and leave each value's deviation from it in `deviations`."""
+    _repeat(values, 1, deviations)
+    if is_angle:
+        mean = math.atan2(_dot(weights, np.sin(deviations)), _dot(weights, np.cos(deviations)))
+        deviations[:] = (deviations - mean + math.pi) % (2 * math.pi) - math.pi
+        return mean
+    mean = _dot(weights, deviations)
+    for index in range(len(deviations)):
+        deviations[index] -= mean
+    return mean
+
+
+@reduction
+def _weighted_dot(weights: Floats, first: Floats, second: Floats) -> float:
+    total = 0.0
+    for index in range(len(weights)):
+        total += weights[index] * first[index] * second[index]
+    return total
+
+
+@kernel
+def moments(particles: Floats, weights: Floats, angles: Mask) -> tuple[Floats, Floats]:
+    """Means and standard deviations, each `(filters, dimension)` like `angles`."""
+    filters, count, dimension = particles.shape
+    means, stds = np.empty((filters, dimension)), np.empty((filters, dimension))
+    deviations = np.empty(count)
+    for row in range(filters):
+        for column in range(dimension):
+            means[row, column] = _centre(particles[row, :, column], weights[row], angles[row, column], deviations)
+            stds[row, column] = math.sqrt(_weighted_dot(weights[row], deviations, deviations))
+    return means, stds
+
+
+@kernel
+def covariances(particles: Floats, weights: Floats, angles: Mask, rows: Ints, columns: Ints) -> tuple[Floats, Floats]:
+    """The mean and covariance of the `(marginals, width)` columns of the filters in `rows`."""
+    marginals, width = columns.shape
+    means, matrices = np.empty((marginals, width)), np.empty((marginals, width, width))
+    deviations = np.empty((width, particles.shape[1]))
+    for index in range(marginals):
+        row = rows[index]
+        for first in range(width):
+            column = columns[index, first]
+            values = particles[row, :, column]
+            means[index, first] = _centre(values, weights[row], angles[row, column], deviations[first])
+            for second in range(first + 1):
+                entry = _weighted_dot(weights[row], deviations[first], deviations[second])
+                matrices[index, first, second] = matrices[index, second, first] = entry
+    return means, matrices
+
+
+@kernel
+def take(particles: Floats, ancestors: Ints) -> Floats:
+    """The particles that `(filters, count)` ancestors name."""
+    filters, count = ancestors.shape
+    dimension = particles.shape[2]
+    taken = np.empty((filters, count, dimension))
+    for row in range(filters):
+        for column in range(dimension):
+            values, out, chosen = particles[row, :, column], taken[row, :, column], ancestors[row]
+            for index in range(count):
+                out[index] = values[np.uint64(chosen[index])]
+    return taken

@@ -1,0 +1,78 @@
+"""What a filter method is: how one subspace's belief is predicted and updated."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+import numpy as np
+from annotated_types import MinLen
+
+from mpf_actors.arrays import Floats, Ints, Mask
+from mpf_actors.filters.batch import Clock
+from mpf_actors.filters.dynamics import Motion
+from mpf_actors.filters.likelihood import Evidence
+from mpf_actors.model.random import Random
+from mpf_actors.model.structure import Structure
+from mpf_actors.parameters import Count
+
+
+class Cloud(NamedTuple):
+    """Weighted particles. Each filter's weights sum to one."""
+
+    particles: Floats
+    weights: Floats
+
+    @classmethod
+    def even(cls, particles: Floats) -> "Cloud":
+        return cls(particles, np.full(particles.shape[:2], 1 / particles.shape[1]))
+
+
+class Update(NamedTuple):
+    """What a step's readings did to each filter."""
+
+    #: What the filter carries to the next step.
+    belief: Any
+    #: What estimates and summaries are taken from.
+    posterior: Cloud
+    #: The predictive log-likelihood of the sensors that the filter owns.
+    log_likelihood: Floats
+    #: Where every weight was zero, so that the readings were passed over.
+    starved: Mask
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """The fields of a method are the keys of a scenario's `[filter]`.
+
+    A belief is a named tuple of arrays with the filters first. It starts with `particles` and `weights`,
+    which is all that summaries, splits and merges need of it. A prediction has those two as well.
+    """
+
+    belief: ClassVar[Any] = Cloud
+
+    #: Particles for each filter; or a list, for subspaces of 1, 2, ... components, whose last entry goes on.
+    particles: Count | Annotated[tuple[Count, ...], MinLen(1)] = 500
+    children: Count = 1
+    draws: Count = 10
+
+    def counts(self, components: Ints) -> Ints:
+        """How many particles subspaces of these sizes get."""
+        listed = np.atleast_1d(self.particles)
+        return listed[np.minimum(components, len(listed)) - 1]
+
+    def objection(self, structure: Structure, clock: Clock) -> str | None:
+        """Why the method cannot filter this model, if it cannot: "it needs a transition density"."""
+        return None
+
+    def for_trial(self, particles: int) -> "Method":
+        """The same method made cheap, for the step that tries a model out."""
+        return replace(self, particles=particles, children=1)
+
+    def adopt(self, cloud: Cloud, angles: Mask) -> Any:
+        """The belief that a cloud stands for: the prior's, or that of a split or merge."""
+        return cloud
+
+    def predict(self, belief: Any, motion: Motion, random: Random) -> Any:
+        raise NotImplementedError
+
+    def update(self, prediction: Any, evidence: Evidence, random: Random) -> Update:
+        raise NotImplementedError

@@ -1,0 +1,58 @@
+"""Simulates a model, as one particle of the subspace that holds the whole state."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from mpf_actors.arrays import Floats, Ragged
+from mpf_actors.filters.batch import NO_DRAWS, Batch, Clock
+from mpf_actors.filters.dynamics import Dynamics
+from mpf_actors.filters.likelihood import Sensors
+from mpf_actors.filters.sensing import Terms
+from mpf_actors.model.blame import blamed
+from mpf_actors.model.linear_algebra import root
+from mpf_actors.model.normal import Normal
+from mpf_actors.model.random import Random
+from mpf_actors.model.reach import reads_at
+from mpf_actors.model.structure import Structure
+
+
+def simulated(structure: Structure, clocks: Iterable[Clock], seed: int) -> Iterator[tuple[Floats, Floats]]:
+    """The true state and the readings at each step. The first clock is the prior's, and yields nothing."""
+    batch, random = Batch.whole(structure), Random(seed).fork("truth")
+    dynamics, ticks = Dynamics(batch), iter(clocks)
+    fixed = None if structure.reads is None else _sensors(batch, structure.reads)
+    with np.errstate(all="ignore"):
+        state = dynamics.prior(1, next(ticks), random)
+    for clock in ticks:
+        with np.errstate(all="ignore"):
+            state = dynamics.propagate(state, 1, NO_DRAWS, clock, random.fork(clock.number))
+            sensors = fixed or _sensors(batch, _reads_now(structure, state.ravel()))
+            readings = _read(sensors, state, clock, random.fork(clock.number))
+        yield state.ravel(), readings
+
+
+def _reads_now(structure: Structure, state: Floats) -> Ragged:
+    return reads_at(structure, state[structure.position], np.zeros(structure.components))
+
+
+def _sensors(batch: Batch, reads: Ragged) -> Sensors:
+    sensors = np.arange(batch.structure.sensors)
+    return Sensors(batch, Terms(np.zeros_like(sensors), sensors, np.ones(len(sensors), bool), reads))
+
+
+def _read(sensors: Sensors, state: Floats, clock: Clock, random: Random) -> Floats:
+    structure = sensors.batch.structure
+    readings = np.empty((structure.sensors, structure.channels))
+    for seen in sensors.sensing.see(state, NO_DRAWS, clock, random):
+        law = sensors.observe(seen, clock, random)
+        shape = (len(seen.terms), 1, *(structure.channels,) * bool(structure.model.channels))
+        with blamed(seen.call.place("observation", clock, 0)):
+            if isinstance(law, Normal) and law.correlation is not None:
+                noise = root(law.correlations(np.arange(readings.size))) @ random.fork("tied").normal(readings.size)[0]
+                drawn = law.shift(noise.reshape(readings.shape)[seen.terms].reshape(shape))
+            else:
+                drawn = law.sample(random.fork("readings", seen.terms), shape)
+        seen.call.require_finite("observation", clock, drawn)
+        readings[seen.terms] = drawn.reshape(len(seen.terms), -1)
+    return readings.ravel()
