@@ -1,0 +1,48 @@
+"""Gaussian summaries (Bugallo and Djurić, 2014): a mean, and the square root of a covariance."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import ClassVar
+
+import numpy as np
+
+from mpf_actors.arrays import Floats, Ints
+from mpf_actors.exchange.scheme import Marginals, Scheme
+from mpf_actors.model.linear_algebra import root
+from mpf_actors.model.random import Random
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gaussian(Scheme):
+    """The root travels in place of the covariance, because it stays valid however it is rounded."""
+
+    is_gaussian: ClassVar[bool] = True
+
+    #: Send standard deviations only.
+    diagonal: bool = False
+
+    def summarise(self, marginals: Marginals, count: int, random: Random) -> Floats:
+        means, covariances = marginals.moments()
+        rows, columns = _entries(means.shape[1], self.diagonal)
+        spread = np.sqrt(covariances[:, rows, columns]) if self.diagonal else root(covariances)[:, rows, columns]
+        return np.concatenate([means, spread], axis=1)
+
+    def gaussian(self, summaries: Floats, width: int) -> tuple[Floats, Floats]:
+        roots = np.zeros((len(summaries), width, width))
+        rows, columns = _entries(width, self.diagonal)
+        roots[:, rows, columns] = summaries[:, width:]
+        return summaries[:, :width], roots
+
+    def draw(self, summaries: Floats, width: int, count: int, random: Random) -> Floats:
+        draws = random.normal(width, count)
+        if self.diagonal or width == 1:
+            draws *= summaries[:, width:, None]
+        else:
+            draws = self.gaussian(summaries, width)[1] @ draws
+        draws += summaries[:, :width, None]
+        return draws
+
+
+@cache
+def _entries(width: int, diagonal: bool) -> tuple[Ints, ...]:
+    return np.diag_indices(width) if diagonal else np.tril_indices(width)

@@ -1,0 +1,87 @@
+"""Who sends which coordinates to whom, and the summaries on their way."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpf_actors.arrays import Floats, Ints, Mask, find
+
+
+class Links(NamedTuple):
+    """Links of one width: each carries `(links, width)` coordinates from one filter to another."""
+
+    sender: Ints
+    receiver: Ints
+    coordinates: Ints
+
+    @property
+    def width(self) -> int:
+        return self.coordinates.shape[1]
+
+    def take(self, links: Ints) -> "Links":
+        return Links(self.sender[links], self.receiver[links], self.coordinates[links])
+
+    def keys(self, dimension: int) -> Ints:
+        """A name for each coordinate as its receiver sees it, which outlives a change of routes."""
+        return self.receiver[:, None] * dimension + self.coordinates
+
+
+class Mail(NamedTuple):
+    """One round's summaries on some links: a row of `numbers` for each link that has one."""
+
+    numbers: np.ndarray
+    #: Which links have a summary; None if all do.
+    filled: Mask | None = None
+
+    @classmethod
+    def joined(cls, parts: list[tuple[Ints, "Mail"]], links: int) -> "Mail":
+        """The mail of all links, from that of parts which cover them."""
+        if len(parts) == 1:
+            return parts[0][1]
+        first = parts[0][1].numbers
+        numbers, filled = np.empty((links, first.shape[1]), first.dtype), None
+        for rows, mail in parts:
+            if mail.filled is not None:
+                filled = np.ones(links, bool) if filled is None else filled
+                filled[rows] = mail.filled
+            numbers[rows if mail.filled is None else rows[mail.filled]] = mail.numbers
+        return cls(numbers) if filled is None else cls(numbers[filled], filled)
+
+    def split(self, parts: list[Ints]) -> list["Mail"]:
+        """The reverse of `joined`."""
+        if self.filled is None:
+            return [self] if len(parts) == 1 else [Mail(self.numbers[rows]) for rows in parts]
+        places = np.cumsum(self.filled) - 1
+        return [Mail(self.numbers[places[rows[self.filled[rows]]]], self.filled[rows]) for rows in parts]
+
+    def keeping(self, kept: Mask) -> "Mail":
+        """Only some of the summaries that it holds."""
+        filled = kept
+        if self.filled is not None:
+            filled = self.filled.copy()
+            filled[self.filled] = kept
+        return Mail(self.numbers[kept], filled)
+
+
+class Memory(NamedTuple):
+    """What one end of some links remembers, by the key of each coordinate: values, and their age in steps."""
+
+    keys: Ints
+    values: Floats
+    ages: Ints
+
+    @classmethod
+    def merged(cls, parts: list["Memory"]) -> "Memory | None":
+        if not parts:
+            return None
+        keys, values, ages = (np.concatenate(columns) for columns in zip(*parts, strict=True))
+        order = np.argsort(keys)
+        return cls(keys[order], values[order], ages[order])
+
+    def recall(self, earlier: "Memory | None") -> Mask:
+        """Take over what a merged memory holds under the same keys, and say which those were."""
+        if earlier is None:
+            return np.zeros(len(self.keys), bool)
+        places, found = find(earlier.keys, self.keys)
+        self.values[found], self.ages[found] = earlier.values[places[found]], earlier.ages[places[found]]
+        return found

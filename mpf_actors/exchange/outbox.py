@@ -1,0 +1,41 @@
+"""The sending end of a batch's links."""
+
+import numpy as np
+
+from mpf_actors.arrays import Mask
+from mpf_actors.exchange.links import Links, Mail, Memory
+from mpf_actors.exchange.scheme import Marginals, Scheme
+from mpf_actors.filters.batch import Batch
+from mpf_actors.filters.method import Cloud
+from mpf_actors.model.random import Random
+
+
+class Outbox:
+    """Links of one width. Under a threshold it remembers the mean and spread that it last sent on each."""
+
+    def __init__(self, batch: Batch, links: Links, scheme: Scheme, earlier: Memory | None) -> None:
+        self._batch, self._scheme = batch, scheme
+        self._rows = np.searchsorted(batch.ids, links.sender)
+        self._columns = batch.locate(self._rows[:, None], links.coordinates)[0] % batch.dimension
+        self.memory: Memory | None = None
+        if scheme.threshold:
+            keys = links.keys(batch.structure.dimension).ravel()
+            self.memory = Memory(keys, np.full((len(keys), 2), np.inf), np.zeros_like(keys))
+            self.memory.recall(earlier)
+
+    def post(self, cloud: Cloud, count: int, random: Random) -> Mail:
+        if not self._scheme.speaks:
+            return Mail(np.empty((0, 0)), np.zeros(len(self._rows), bool))
+        marginals = Marginals(cloud, self._batch.angles, self._rows, self._columns)
+        mail = Mail(self._scheme.encoded(self._scheme.summarise(marginals, count, random)))
+        return mail if self.memory is None else mail.keeping(self._has_news(marginals, self.memory))
+
+    def _has_news(self, marginals: Marginals, memory: Memory) -> Mask:
+        means, covariances = marginals.moments()
+        now = np.stack([means, np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))], axis=-1)
+        sent, silence = memory.values.reshape(now.shape), memory.ages.reshape(means.shape)
+        news = np.abs(now - sent).max(axis=(1, 2)) >= self._scheme.threshold
+        news |= silence.max(axis=1) >= self._scheme.max_silence
+        silence += 1
+        sent[news], silence[news] = now[news], 0
+        return news

@@ -1,0 +1,24 @@
+"""Point estimates: a summary is the mean alone (Djurić, Lu and Bugallo, 2007)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from mpf_actors.arrays import Floats
+from mpf_actors.exchange.scheme import Marginals, Scheme
+from mpf_actors.model.random import Random
+
+
+@dataclass(frozen=True, kw_only=True)
+class Point(Scheme):
+    def summarise(self, marginals: Marginals, count: int, random: Random) -> Floats:
+        return marginals.moments()[0]
+
+    def draw(self, summaries: Floats, width: int, count: int, random: Random) -> Floats:
+        return summaries[:, :, None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Silence(Point):
+    """The baseline without exchange: each filter knows its neighbours by the model's prior alone."""
+
+    speaks: ClassVar[bool] = False

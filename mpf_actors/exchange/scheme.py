@@ -1,0 +1,82 @@
+"""What an exchange scheme is, and the ways of making any scheme cheaper."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from mpf_actors.arrays import Floats, Ints, Mask
+from mpf_actors.errors import InputError
+from mpf_actors.filters.kernels import covariances
+from mpf_actors.filters.method import Cloud
+from mpf_actors.model.random import Random
+from mpf_actors.parameters import NonNegative, Whole
+
+
+@dataclass(frozen=True)
+class Marginals:
+    """The parts of a batch's clouds that go out on some links: `(links, width)` columns of `rows`."""
+
+    cloud: Cloud
+    angles: Mask
+    rows: Ints
+    columns: Ints
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """`(links, width)` means and `(links, width, width)` covariances."""
+        return covariances(*self.cloud, self.angles, self.rows, self.columns)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scheme:
+    """The fields of a scheme are the keys of a scenario's `[exchange]`.
+
+    A scheme's summaries are `(links, numbers)` arrays, in the units of the state, for links of one width.
+    """
+
+    #: Whether the scheme sends anything at all.
+    speaks: ClassVar[bool] = True
+    #: Whether its summaries are Gaussians, which closed-form weights need.
+    is_gaussian: ClassVar[bool] = False
+
+    #: How the neighbours are integrated out of the likelihood; "auto" takes the closed form where it exists.
+    weights: Literal["auto", "closed_form", "sampled"] = "auto"
+    #: Whether a filter's particles all meet the same draws of the neighbours, one for each child.
+    shared_draws: bool = False
+    precision: Literal["float64", "float32", "float16"] = "float64"
+    #: Round to multiples of this and send small integers, in place of floats. Zero is off.
+    resolution: NonNegative = 0.0
+    #: Send only once a mean or standard deviation has moved this far since the last message. Zero is off.
+    threshold: NonNegative = 0.0
+    #: The most steps in a row that the threshold may keep a sender silent.
+    max_silence: Whole = 10
+
+    def __post_init__(self) -> None:
+        if self.weights == "closed_form" and not self.is_gaussian:
+            raise InputError('exchange.weights: "closed_form" needs exchange.scheme = "gaussian"')
+
+    def summarise(self, marginals: Marginals, count: int, random: Random) -> Floats:
+        """`count` is the number of draws that the papers' filter takes from a summary in this round."""
+        raise NotImplementedError
+
+    def draw(self, summaries: Floats, width: int, count: int, random: Random) -> Floats:
+        """`(links, width, draws)` values: `count` draws, or as many as a summary holds."""
+        raise NotImplementedError
+
+    def gaussian(self, summaries: Floats, width: int) -> tuple[Floats, Floats]:
+        """Each summary's mean, and the `(links, width, width)` square root of its covariance."""
+        raise NotImplementedError
+
+    def encoded(self, summaries: Floats) -> np.ndarray:
+        """The numbers that travel."""
+        dtype, scale = (np.int64, self.resolution) if self.resolution else (np.dtype(self.precision).type, 1.0)
+        if dtype is np.float64:
+            return summaries
+        largest = np.abs(summaries).max(initial=0.0)
+        if largest / scale > (2.0**62 if self.resolution else np.finfo(self.precision).max):
+            key, remedy = ("resolution", "a coarser one") if self.resolution else ("precision", "a wider one")
+            raise InputError(f"exchange.{key}: a summary holds {largest:g}, which does not fit. Choose {remedy}.")
+        return (np.rint(summaries / scale) if self.resolution else summaries).astype(dtype)
+
+    def decoded(self, numbers: np.ndarray) -> Floats:
+        return numbers * self.resolution if self.resolution else np.asarray(numbers, float)
