@@ -1,0 +1,69 @@
+"""Merge on the divergence between marginals, split on cross-correlation (Pérez-Vieites et al., 2019)."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import combinations
+from typing import ClassVar
+
+import numpy as np
+
+from mpf_actors.arrays import Floats
+from mpf_actors.parameters import Fraction, NonNegative, Positive
+from mpf_actors.partition.beliefs import Beliefs
+from mpf_actors.partition.policy import Policy, Verdict
+
+_SHOWN = 40.0  # pairs are followed out to this multiple of the threshold, so that reports show them approach
+
+
+@dataclass(frozen=True, kw_only=True)
+class KlCovariance(Policy):
+    needs_position: ClassVar[bool] = True
+
+    #: Merge when the divergence between two components' positions falls below this.
+    kl_threshold: Positive = 100.0
+    #: Keep a pair together while any correlation between them exceeds this (the paper's β₁).
+    correlation_threshold: Fraction = 0.4
+    #: Standard errors by which a correlation must exceed its threshold, given the effective sample size.
+    significance: NonNegative = 2.0
+    #: A merged pair parts only above this multiple of `kl_threshold`.
+    hysteresis: Positive = 3.0
+
+    def judge(self, beliefs: Beliefs) -> Iterable[Verdict]:
+        # The divergence is at least half the squared distance over the largest variance of either.
+        radii = np.sqrt(2 * _SHOWN * self.kl_threshold * (beliefs.position_stds**2).sum(axis=1))
+        within = {pair for subspace in beliefs.subspaces for pair in combinations(subspace, 2)}
+        verdicts = [self._verdict(beliefs, *pair) for pair in sorted(within.union(beliefs.neighbours(radii)))]
+        return sorted(verdicts, key=lambda verdict: verdict.figures["kl"])
+
+    def _verdict(self, beliefs: Beliefs, first: int, second: int) -> Verdict:
+        offset = beliefs.positions[first] - beliefs.positions[second]
+        kl = divergence(offset, beliefs.position_covariance(first), beliefs.position_covariance(second))
+        if not beliefs.together(first, second):
+            return Verdict(first, second, kl < self.kl_threshold, {"kl": kl, "kl_threshold": self.kl_threshold})
+        correlation = largest_correlation(beliefs, first, second)
+        # Fisher's z of a sample correlation has a standard error of 1 / sqrt(n - 3).
+        error = 1 / math.sqrt(max(beliefs.effective_sample_size(first) - 3, 1e-9))
+        needed = math.tanh(math.atanh(min(self.correlation_threshold, 1 - 1e-12)) + self.significance * error)
+        parting = self.kl_threshold * self.hysteresis
+        figures = {
+            "kl": kl,
+            "kl_threshold": parting,
+            "correlation": correlation,
+            "correlation_threshold": needed,
+        }
+        return Verdict(first, second, correlation > needed or kl < parting, figures)
+
+
+def divergence(offset: Floats, first: Floats, second: Floats) -> float:
+    """The Kullback–Leibler divergence between two Gaussians, averaged over its two directions."""
+    # A collapsed cloud has no covariance to invert: it counts as far from everything but itself.
+    floor = np.eye(len(offset)) * (1e-9 * (np.trace(first) + np.trace(second)) + 1e-100)
+    first, second, spread = first + floor, second + floor, np.outer(offset, offset)
+    both = np.trace(np.linalg.solve(first, second + spread)) + np.trace(np.linalg.solve(second, first + spread))
+    return float(both - 2 * len(offset)) / 4
+
+
+def largest_correlation(beliefs: Beliefs, first: int, second: int) -> float:
+    scales = np.sqrt(np.outer(np.diag(beliefs.covariance(first)), np.diag(beliefs.covariance(second))))
+    return float(np.abs(beliefs.covariance(first, second) / np.where(scales > 0, scales, np.inf)).max())

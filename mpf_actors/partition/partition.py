@@ -1,0 +1,77 @@
+"""The subspaces at one step, and the ways that a scenario can describe the first ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from mpf_actors.arrays import Ints, Ragged
+from mpf_actors.errors import InputError, suggestion
+from mpf_actors.model.structure import Structure
+from mpf_actors.parameters import Count
+
+
+@dataclass(frozen=True)
+class Partition:
+    """`owner` gives each component's filter. A filter's id is its lowest component."""
+
+    owner: Ints
+
+    @classmethod
+    def labelled(cls, labels: Ints) -> "Partition":
+        """Components with equal labels share a subspace."""
+        _, lowest, inverse = np.unique(labels, return_index=True, return_inverse=True)
+        return cls(lowest[inverse])
+
+    @cached_property
+    def ids(self) -> Ints:
+        return np.flatnonzero(self.owner == np.arange(len(self.owner)))
+
+    @cached_property
+    def rows(self) -> Ints:
+        """The position of each component's filter among the ids."""
+        return np.searchsorted(self.ids, self.owner)
+
+    @cached_property
+    def members(self) -> Ragged:
+        """Each filter's components, in order."""
+        return Ragged.from_pairs(self.rows, np.arange(len(self.owner)), len(self.ids))
+
+    def subspace(self, component: int) -> list[int]:
+        """The components that share a filter with this one."""
+        return self.members.row(self.rows[component]).tolist()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Blocks:
+    """The keys of `[partition]` that set the first partition."""
+
+    block_size: Count | Literal["all"] = 1
+    #: Explicit subspaces, by component number or name. Components in none of them fall into blocks.
+    groups: tuple[tuple[int | str, ...], ...] = ()
+
+    def partition(self, structure: Structure) -> Partition:
+        labels = np.full(structure.components, -1)
+        for label, group in enumerate(self.groups):
+            for component in _numbers(group, structure):
+                if labels[component] >= 0:
+                    raise InputError(f"partition.groups: component {component} stands twice")
+                labels[component] = label
+        rest = np.flatnonzero(labels < 0)
+        size = structure.components if self.block_size == "all" else self.block_size
+        labels[rest] = len(self.groups) + np.arange(len(rest)) // size
+        return Partition.labelled(labels)
+
+
+def _numbers(group: Sequence[int | str], structure: Structure) -> list[int]:
+    for member in group:
+        if isinstance(member, str) and member not in structure.component_names:
+            hint = suggestion(member, structure.component_names)
+            raise InputError(f'partition.groups: no component is called "{member}". {hint}')
+        if isinstance(member, int) and not 0 <= member < structure.components:
+            raise InputError(
+                f"partition.groups: there is no component {member}; they are 0 to {structure.components - 1}"
+            )
+    return [structure.component_names.index(member) if isinstance(member, str) else member for member in group]

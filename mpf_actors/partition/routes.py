@@ -1,0 +1,50 @@
+"""The dependency graph under a partition: whose summaries, and which readings, each filter needs."""
+
+import numpy as np
+
+from mpf_actors.arrays import Ints, Ragged, distinct, grouped, run_starts
+from mpf_actors.exchange.links import Links
+from mpf_actors.filters.sensing import Terms
+from mpf_actors.model.structure import Structure
+from mpf_actors.partition.partition import Partition
+
+
+def filtering_links(structure: Structure, partition: Partition) -> list[Links]:
+    """From each filter to those whose transition reads it."""
+    return _links(structure, partition, partition.owner[structure.parents.rows], structure.parents.values)
+
+
+def predictive_links(structure: Structure, partition: Partition, terms: Terms) -> list[Links]:
+    """From each filter to those whose likelihood reads it."""
+    return _links(structure, partition, terms.filter[terms.reads.rows], terms.reads.values)
+
+
+def likelihood_terms(structure: Structure, partition: Partition, reads: Ragged) -> Terms:
+    """A term for each sensor in each filter that it reads. The lowest such filter owns the sensor."""
+    sensors, filters = np.divmod(
+        distinct(reads.rows * structure.components + partition.owner[reads.values]), structure.components
+    )
+    owned = np.zeros(len(sensors), bool)
+    owned[run_starts(sensors)] = True
+    order = np.argsort(filters * 2 + ~owned, kind="stable")
+    return Terms(filters[order], sensors[order], owned[order], reads.take(sensors[order]))
+
+
+def _links(structure: Structure, partition: Partition, readers: Ints, components: Ints) -> list[Links]:
+    """One link for each pair of filters, with just the coordinates that are read, grouped by width."""
+    count, foreign = structure.components, partition.owner[components] != readers
+    readers, components = np.divmod(distinct(readers[foreign] * count + components[foreign]), count)
+    pairs = readers * count + partition.owner[components]
+    order = np.argsort(pairs, kind="stable")
+    pairs, components = pairs[order], components[order]
+    firsts = run_starts(pairs)
+    ends = np.cumsum(structure.sizes[components])
+    coordinates = Ragged(
+        np.append(ends[firsts] - structure.sizes[components[firsts]], ends[-1:]),
+        structure.coordinates(components),
+    )
+    receivers, senders = np.divmod(pairs[firsts], count)
+    return [
+        Links(senders[alike], receivers[alike], coordinates.table(alike, width))
+        for width, alike in grouped(coordinates.lengths)
+    ]
