@@ -1,0 +1,86 @@
+"""The keys of a scenario's `[network]`."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from annotated_types import Ge, Gt
+
+from mpf_actors.errors import InputError
+from mpf_actors.parameters import Count, Fraction, NonNegative, Positive, Whole
+
+Unbounded = Annotated[float, Gt(0)]
+Node = int | str
+
+#: A 127-byte frame with short addresses holds a 9-byte header, a 2-byte checksum and 116 bytes of data,
+#: behind 6 bytes of preamble and length. A CC2420 radio draws 17.4 mA to send and 18.8 mA to receive,
+#: here at 3 V.
+PRESETS: dict[str, dict[str, Any]] = {
+    "none": {},
+    "ieee802154": {
+        "frame_payload": 116,
+        "frame_header": 17,
+        "bandwidth": 250e3,
+        "retries": 3,
+        "send_energy": 17.4e-3 * 3 / 250e3,
+        "receive_energy": 18.8e-3 * 3 / 250e3,
+    },
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Network:
+    #: Defaults for frames, bandwidth, retries and energy.
+    preset: Literal["none", "ieee802154"] = "none"
+
+    #: A node at each sensor, on a square grid, or at random. A file of positions in `nodes` replaces it.
+    layout: Literal["sensors", "grid", "random"] = "sensors"
+    #: How many nodes a grid or a random layout has (by default one for each sensor), or a file of them.
+    nodes: Count | Path | None = None
+    #: The seed of a random layout. By default the scenario's.
+    layout_seed: Whole | None = None
+    #: The distance between neighbours on a grid. A random layout covers the same area.
+    spacing: Positive = 1.0
+    range: Unbounded = math.inf
+    #: The node of each sensor, and of each component. By default the nearest.
+    sensor_nodes: tuple[Node, ...] | None = None
+    component_nodes: tuple[Node, ...] | None = None
+    #: How far a sensor may be from its nearest node. By default the radio's range.
+    sensor_reach: Unbounded | None = None
+    #: The coordinator's node. By default the one nearest the middle.
+    coordinator: Node | None = None
+    #: A filter sits on the node of its lowest component, unless all sit with the coordinator.
+    filters_at: Literal["components", "coordinator"] = "components"
+    routing: Literal["direct", "coordinator"] = "direct"
+    #: Steps between the estimates that filters send to the coordinator. Zero leaves them on their nodes.
+    estimates_every: Whole = 1
+
+    #: The chance that one transmission over one hop is lost.
+    loss: Fraction = 0.0
+    #: The mean length of a run of losses on a link. Absent, losses are independent.
+    burst: Annotated[Positive, Ge(1)] | None = None
+    retries: Whole = 0
+    #: Seconds a hop, bits a second, and the seconds within which a step's messages must arrive.
+    latency: NonNegative = 0.0
+    bandwidth: Unbounded = math.inf
+    deadline: Unbounded = math.inf
+    #: Bytes of data in a frame at most (absent: any number), and bytes added to each.
+    frame_payload: Count | None = None
+    frame_header: Whole = 0
+
+    #: Joules a bit, and joules in each node's battery. The coordinator's node has mains power.
+    send_energy: NonNegative = 0.0
+    receive_energy: NonNegative = 0.0
+    battery: Unbounded = math.inf
+    #: Pairs of a node and the step at whose start it dies.
+    failures: tuple[tuple[Node, Count], ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.burst and self.loss < 1 and self.burst * (1 - self.loss) < self.loss:
+            shortest = self.loss / (1 - self.loss)
+            raise InputError(f"network.burst: a loss of {self.loss:g} needs bursts of {shortest:.3g} or more")
+
+    @property
+    def is_lossy(self) -> bool:
+        return self.loss > 0 or bool(self.failures) or min(self.deadline, self.battery) < math.inf
