@@ -1,0 +1,215 @@
+"""The one time loop: it drives the rounds, routes summaries, and lets the policy split and merge filters."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mpf_actors.arrays import Floats, Ints, Mask, Ragged
+from mpf_actors.exchange.ledger import Ledger, Traffic
+from mpf_actors.exchange.links import Mail, Memory
+from mpf_actors.exchange.messages import COORDINATOR, Kind
+from mpf_actors.filters.batch import Clock
+from mpf_actors.model.blame import blamed
+from mpf_actors.network.radio import Radio
+from mpf_actors.partition.beliefs import Beliefs
+from mpf_actors.partition.partition import Partition
+from mpf_actors.partition.policy import Fixed, Policy, Verdict
+from mpf_actors.partition.regrouping import Change, applied, changes
+from mpf_actors.partition.routes import filtering_links, likelihood_terms, predictive_links
+from mpf_actors.runtime.holdings import narrowed
+from mpf_actors.runtime.hosts import Hosts
+from mpf_actors.runtime.job import Estimates, Job
+from mpf_actors.runtime.lookahead import Lookahead
+from mpf_actors.runtime.migration import migrate
+from mpf_actors.runtime.placement import Placement
+from mpf_actors.runtime.routing import Feed, Round
+
+
+@dataclass
+class Outcome:
+    """Everything that one step produced. `partition` is the one under which it was filtered."""
+
+    clock: Clock
+    partition: Partition
+    estimates: Estimates = field(init=False)
+    traffic: list[Traffic] = field(default_factory=list)
+    verdicts: list[Verdict] = field(default_factory=list)
+    changes: list[Change] = field(default_factory=list)
+    #: Splits and merges that the network could not carry.
+    thwarted: list[Change] = field(default_factory=list)
+    deaths: list[int] = field(default_factory=list)
+
+
+class Coordinator:
+    def __init__(
+        self,
+        job: Job,
+        partition: Partition,
+        policy: Policy,
+        hosts: Hosts,
+        packed: int | None,
+        radio: Radio | None = None,
+    ) -> None:
+        self.job, self.hosts, self.radio, self.ledger = job, hosts, radio, Ledger()
+        self.steps, self.time = 0, -np.inf
+        self._policy, self._packed = policy, packed
+        self._lookahead = Lookahead(job) if job.structure.reads is None else None
+        self._formed = np.full(job.structure.components, -(2**40))  # the step of each one's last split or merge
+        self._mail: list[Mail] = []
+        self._mean: Floats = np.zeros(0)
+        self._std: Floats = np.zeros(0)
+        self.placement = Placement.first(job, partition, hosts, packed)
+        for host in self.placement.filters:
+            hosts.queue(host, "assign", *self.placement.share(host), [], 0)
+        self._connect()
+
+    def step(self, readings: Floats, time: float, inputs: Floats) -> Outcome:
+        if not self.steps:
+            self._start(time, inputs)
+        dt = time - self.time if self.steps else self.job.structure.model.time_step
+        clock = Clock(self.steps + 1, time, float(dt), inputs)
+        self._outcome = outcome = Outcome(clock, self.placement.partition)
+        if self.radio:
+            self.radio.begin(clock.number)
+        if self._lookahead:
+            self._connect_sensors(self._lookahead.reads(self._mean, self._std, clock))
+        checking = not isinstance(self._policy, Fixed) and clock.number % self._policy.interval == 0
+
+        command, mail = "advance", self._filtering.deliver(self._mail, self._send)
+        feed = self._feed.deliver(readings, self._send)
+        if self._predictive.links:
+            posted = self.hosts.call({host: ["predict", clock, mail.get(host, [])] for host in feed})
+            command, mail = "update", self._predictive.deliver(self._predictive.collect(posted), self._send)
+        reports = self.hosts.call({host: [command, clock, mail.get(host, []), feed[host], checking] for host in feed})
+        outcome.estimates = self._gather(reports)
+        every = self.radio.estimates_every if self.radio else 1
+        if checking or self._lookahead or (every and clock.number % every == 0):
+            self._send(self._estimates_traffic)
+
+        self.steps, self.time = clock.number, time
+        if checking:
+            self._regroup([batch for report in reports.values() for batch in report[2]])
+        if self.radio:
+            outcome.deaths = self.radio.deaths
+        return outcome
+
+    def snapshot(self) -> dict[str, Any]:
+        """All that `restore` needs, with no trace of the placement."""
+        held = self.hosts.call({host: ["snapshot"] for host in self.placement.filters if self.steps}).values()
+        memories = [
+            [Memory.merged([known[round_][end] for _, known in held if known[round_][end]]) for end in (0, 1)]
+            for round_ in (0, 1)
+        ]
+        return {
+            "step": self.steps,
+            "time": float(self.time),
+            "owner": self.placement.partition.owner,
+            "formed": self._formed.copy(),
+            "mean": self._mean,
+            "std": self._std,
+            "mail": self._mail,
+            "ledger": self.ledger.counts.copy(),
+            "beliefs": [holding for holdings, _ in held for holding in holdings],
+            "memories": memories,
+            "network": self.radio and self.radio.snapshot(),
+        }
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        """Go back to a snapshot, on the hosts that are left and new ones for the rest."""
+        self.steps, self.time, self._mail = snapshot["step"], snapshot["time"], snapshot["mail"]
+        self._mean, self._std, self._formed = snapshot["mean"], snapshot["std"], snapshot["formed"].copy()
+        self.ledger.counts = snapshot["ledger"].copy()
+        if self.radio:
+            self.radio.restore(snapshot["network"])
+        self.hosts.release_all()
+        self.placement = Placement.first(self.job, Partition(snapshot["owner"]), self.hosts, self._packed)
+        for host in self.placement.filters:
+            ids, members = self.placement.share(host)
+            self.hosts.queue(host, "restore", ids, members, narrowed(snapshot["beliefs"], ids), snapshot["memories"])
+        self._connect()
+
+    def _start(self, time: float, inputs: Floats) -> None:
+        dt = float(self.job.structure.model.time_step)
+        for host in self.placement.filters:
+            self.hosts.queue(host, "start", Clock(0, time - dt, dt, inputs))
+        self._summarise()
+
+    def _connect(self) -> None:
+        structure, partition = self.job.structure, self.placement.partition
+        self._filtering = Round(Kind.FILTERING, filtering_links(structure, partition), self.placement)
+        for host in self.placement.filters:
+            self.hosts.queue(host, "connect", *self._filtering.share(host), None)
+        if structure.reads is not None:
+            self._connect_sensors(structure.reads)
+        self._dimensions, _ = self.job.shapes(partition)
+        # A mean and a standard deviation for each coordinate, the effective sample size and the likelihood.
+        self._estimates_traffic = self._upward(Kind.ESTIMATES, 2 * self._dimensions + 2)
+
+    def _connect_sensors(self, reads: Ragged) -> None:
+        structure, partition = self.job.structure, self.placement.partition
+        terms = likelihood_terms(structure, partition, reads)
+        self._reads, self._feed = reads, Feed(terms, self.placement, structure.channels)
+        self._predictive = Round(Kind.PREDICTIVE, predictive_links(structure, partition, terms), self.placement)
+        for host in self.placement.filters:
+            self.hosts.queue(host, "connect", *self._predictive.share(host), self._feed.share(host))
+
+    def _summarise(self) -> None:
+        self._gather(self.hosts.call({host: ["summarise", self.steps] for host in self.placement.filters}))
+
+    def _gather(self, reports: dict[int, Any]) -> Estimates:
+        self._mail = self._filtering.collect({host: report[1] for host, report in reports.items()})
+        parts, filters = [report[0] for report in reports.values()], list(self.placement.filters.values())
+        estimates = Estimates.joined(parts, self.placement.coordinates, filters)
+        self._mean, self._std = estimates.mean, estimates.std
+        return estimates
+
+    def _upward(self, kind: Kind, numbers: Ints) -> Traffic:
+        ids = self.placement.partition.ids
+        return Traffic(kind, ids, np.full(len(ids), COORDINATOR), 8 * numbers)
+
+    def _send(self, traffic: Traffic) -> Mask | None:
+        if not len(traffic.sender):
+            return None
+        if self.radio:
+            traffic = self.radio.carry(traffic)
+        self.ledger.book(traffic)
+        self._outcome.traffic.append(traffic)
+        return traffic.transit.delivered if traffic.transit and not traffic.transit.delivered.all() else None
+
+    def _regroup(self, covariances: list[tuple[Ints, Floats]]) -> None:
+        outcome, partition = self._outcome, self.placement.partition
+        # The estimates hold the diagonal of each covariance, so the policy costs the entries below it.
+        heard = self._send(self._upward(Kind.POLICY, self._dimensions * (self._dimensions - 1) // 2))
+        by_filter = {
+            id_: matrix for ids, matrices in covariances for id_, matrix in zip(ids.tolist(), matrices, strict=True)
+        }
+        sample_sizes = outcome.estimates.effective_sample_size
+        beliefs = Beliefs(
+            self.steps,
+            self.job.structure,
+            partition,
+            self._reads,
+            self._mean,
+            self._std,
+            by_filter,
+            sample_sizes,
+        )
+        with blamed(f"{type(self._policy).__name__}.judge failed at step {self.steps}"):
+            outcome.verdicts = [verdict.checked(len(partition.owner)) for verdict in self._policy.judge(beliefs)]
+        ages = self.steps - self._formed
+        if heard is not None:
+            ages[~heard[partition.rows]] = -1
+        wanted = changes(partition, outcome.verdicts, self._policy, ages)
+        outcome.changes, arrivals = migrate(self.job, wanted, self.placement, self.hosts, self._send, self.steps)
+        outcome.thwarted = [change for change in wanted if change not in outcome.changes]
+        if not outcome.changes:
+            return
+        for change in outcome.changes:
+            self._formed[np.concatenate(change.after)] = self.steps
+        self.placement = self.placement.regrouped(applied(partition, outcome.changes), self.hosts)
+        for host in self.placement.filters:
+            arriving = [pieces for id_, pieces in arrivals.items() if self.placement.host_of[id_] == host]
+            self.hosts.queue(host, "assign", *self.placement.share(host), arriving, self.steps)
+        self._connect()
+        self._summarise()

@@ -1,0 +1,66 @@
+"""Beliefs outside their banks: while a host regroups its filters, in a checkpoint, or on the move."""
+
+from typing import Any
+
+import numpy as np
+
+from mpf_actors.arrays import Floats, Ints, Ragged, distinct, find
+from mpf_actors.filters.batch import Batch
+from mpf_actors.filters.kernels import take
+from mpf_actors.filters.method import Cloud
+from mpf_actors.filters.resampling import systematic
+from mpf_actors.runtime.job import Job
+
+#: Some filters' ids, in order, and the arrays of their beliefs.
+Holding = tuple[Ints, Any]
+
+
+def narrowed(holdings: list[Holding], ids: Ints) -> list[Holding]:
+    """Only what the holdings have of some filters."""
+    masks = [find(ids, held)[1] for held, _ in holdings]
+    return [
+        (held[kept], [array[kept] for array in arrays])
+        for (held, arrays), kept in zip(holdings, masks, strict=True)
+        if kept.any()
+    ]
+
+
+class Holdings:
+    """Finds filters' beliefs by id. Where two holdings have a filter, the later one counts."""
+
+    def __init__(self, holdings: list[Holding], components: int) -> None:
+        self._holdings = holdings
+        self._holder, self._row = np.full((2, components), -1)
+        for index, (ids, _) in enumerate(holdings):
+            self._holder[ids], self._row[ids] = index, np.arange(len(ids))
+
+    def arrays(self, ids: Ints) -> list[np.ndarray]:
+        holders = self._holder[ids]
+        arrays = [np.empty((len(ids), *like.shape[1:]), like.dtype) for like in self._holdings[holders[0]][1]]
+        for holder in distinct(holders):
+            for array, held in zip(arrays, self._holdings[holder][1], strict=True):
+                array[holders == holder] = held[self._row[ids[holders == holder]]]
+        return arrays
+
+
+def marginal(
+    job: Job, batch: Batch, belief: Any, filter_id: int, components: list[int], count: int, step: int
+) -> Floats:
+    """`(count, width)` equally weighted particles of some of a filter's components, to be handed over."""
+    row = np.searchsorted(batch.ids, [filter_id])
+    random = job.random(step, np.array(components[:1])).fork("marginal")
+    particles = take(belief.particles[row], systematic(belief.weights[row], count, random))[0]
+    return particles[:, np.searchsorted(batch.coordinates[row[0]], job.structure.coordinates(np.array(components)))]
+
+
+def composed(job: Job, pieces: list[tuple[list[int], Floats]], step: int) -> Holding:
+    """A new filter from marginals of its parents, which are independent and so paired at random."""
+    members = np.sort(np.concatenate([components for components, _ in pieces]))
+    batch = Batch(job.structure, members[:1], Ragged(np.array([0, len(members)]), members))
+    count = int(job.method.counts(batch.members.lengths)[0])
+    particles = np.empty((1, count, batch.dimension))
+    for components, values in pieces:
+        shuffled = np.argsort(job.random(step, np.array(components[:1])).fork("pairing").uniform(count)[0])
+        columns = np.searchsorted(batch.coordinates[0], job.structure.coordinates(np.array(components)))
+        particles[0][:, columns] = values[shuffled * len(values) // count]
+    return batch.ids, job.method.adopt(Cloud.even(particles), batch.angles)

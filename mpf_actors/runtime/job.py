@@ -1,0 +1,80 @@
+"""What every host must know of a run, and what it reports after a step."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mpf_actors.arrays import Floats, Ints, Mask
+from mpf_actors.exchange.scheme import Scheme
+from mpf_actors.filters.method import Method
+from mpf_actors.model.random import Random
+from mpf_actors.model.structure import Structure
+from mpf_actors.partition.partition import Partition
+
+
+@dataclass(frozen=True)
+class Job:
+    structure: Structure
+    method: Method
+    scheme: Scheme
+    seed: int
+    #: Whether a summary that was sent may fail to arrive.
+    lossy: bool = False
+    #: Steps between tests of the predictions. Zero is never.
+    test_every: int = 0
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether a filter may have to do without a fresh summary."""
+        return self.lossy or self.scheme.threshold > 0 or not self.scheme.speaks
+
+    def shapes(self, partition: Partition) -> tuple[Ints, Ints]:
+        """Each filter's dimension, and its number of particles."""
+        dimensions = np.bincount(partition.rows, self.structure.sizes).astype(np.int64)
+        return dimensions, self.method.counts(partition.members.lengths)
+
+    def belief_bytes(self, partition: Partition) -> float:
+        dimensions, counts = self.shapes(partition)
+        return 8 * float((dimensions + 1.0) @ counts)
+
+    def working_numbers(self, dimension: int, particles: int) -> int:
+        """Roughly how many numbers one filter's largest array holds during a step."""
+        return particles * self.method.children * dimension * self._fan_out
+
+    @cached_property
+    def _fan_out(self) -> int:
+        """Numbers handed to the model, or back, for each coordinate of a particle."""
+        structure = self.structure
+        reads = 8 * structure.components if structure.reads is None else len(structure.reads.values)
+        readings = reads * structure.channels // structure.dimension
+        return max(1, readings, len(structure.parents.values) // structure.components)
+
+    def random(self, step: int, rows: Ints) -> Random:
+        return Random(self.seed).fork(step, rows)
+
+
+class Estimates(NamedTuple):
+    """Of some filters in order of id: `mean` and `std` by coordinate, and the rest by filter."""
+
+    mean: Floats
+    std: Floats
+    effective_sample_size: Floats
+    log_likelihood: Floats
+    evaluations: Ints
+    starved: Mask
+    #: Readings tested against the filter's prediction, and those of them that fell outside it.
+    tested: Ints
+    outside: Ints
+
+    @classmethod
+    def joined(cls, parts: list["Estimates"], coordinates: list[Ints], filters: list[Ints]) -> "Estimates":
+        """Parts put in the places that `coordinates` and `filters` give for each."""
+        columns = []
+        for index, values in enumerate(zip(*parts, strict=True)):
+            places = coordinates if index < 2 else filters
+            column = np.empty(sum(map(len, places)), values[0].dtype)
+            column[np.concatenate(places)] = np.concatenate(values)
+            columns.append(column)
+        return cls(*columns)

@@ -1,0 +1,91 @@
+"""Keeps a run going through the loss of actors.
+
+A run is a pure function of its seed and readings. So after a loss every filter goes back to the last
+snapshot and the steps since are taken again, unrecorded. That also undoes half of a split or merge.
+"""
+
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from mpf_actors.arrays import Floats
+from mpf_actors.errors import MpfError
+from mpf_actors.runtime.backend import HostsLost
+from mpf_actors.runtime.coordinator import Coordinator, Outcome
+from mpf_actors.runtime.hosts import Emit
+from mpf_actors.runtime.settings import Runtime
+
+Returned = TypeVar("Returned")
+
+_LEAST_GAP = 1.0  # seconds
+_COST_MULTIPLE = 25
+_BYTES_A_SECOND = 100e6  # a guess at a snapshot's speed, until one has been timed
+
+
+class Supervisor:
+    def __init__(self, coordinator: Coordinator, runtime: Runtime, emit: Emit) -> None:
+        self.coordinator, self.recoveries = coordinator, 0
+        self._runtime, self._emit = runtime, emit
+        self._can_lose = coordinator.hosts.backend.has_actors
+        self._snapshot = coordinator.snapshot() if self._can_lose else {}
+        self._journal: list[tuple[Floats, float, Floats]] = []
+        self._last_taken = time.monotonic()
+        self._cost = coordinator.job.belief_bytes(coordinator.placement.partition) / _BYTES_A_SECOND
+
+    def step(self, readings: Floats, at: float, inputs: Floats) -> Outcome:
+        outcome = self.surviving(lambda: self.coordinator.step(readings, at, inputs))
+        if self._can_lose:
+            self._journal.append((readings, at, inputs))
+        return outcome
+
+    @property
+    def is_cheap_to_save(self) -> bool:
+        return self._cost < _LEAST_GAP / 4
+
+    def is_due(self) -> bool:
+        """Whether it is time for a snapshot."""
+        if self._runtime.checkpoint_every:
+            return self.coordinator.steps % self._runtime.checkpoint_every == 0
+        return time.monotonic() - self._last_taken > max(_LEAST_GAP, _COST_MULTIPLE * self._cost)
+
+    def take_snapshot(self, store: Callable[[dict[str, Any]], None] | None) -> None:
+        if not (store or self._can_lose):
+            return
+        began = time.monotonic()
+        snapshot = self.surviving(self.coordinator.snapshot)
+        if self._can_lose:
+            self._snapshot, self._journal = snapshot, []
+        if store:
+            store(snapshot)
+        self._last_taken = time.monotonic()
+        self._cost = min(self._last_taken - began, 2 * self._cost + 0.05)  # a recovery is no measure of the next
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self._snapshot, self._journal = snapshot, []
+        self.coordinator.restore(snapshot)
+
+    def surviving(self, action: Callable[[], Returned]) -> Returned:
+        hosts, causes = self.coordinator.hosts, list[str]()
+        while True:
+            try:
+                if causes:
+                    self._replay()
+                result = action()
+                break
+            except HostsLost as lost:
+                causes.append(str(lost))
+                if len(causes) > self._runtime.retries:
+                    step = self._snapshot["step"] + len(self._journal) + 1
+                    raise MpfError(f"the same fault came back {len(causes)} times at step {step}: {lost}") from None
+                for host in lost.causes:
+                    hosts.retire(host, "lost")
+        hosts.retire_idle()
+        for cause in causes:
+            self.recoveries += 1
+            self._emit("recovered", cause=cause, from_step=self._snapshot["step"])
+        return result
+
+    def _replay(self) -> None:
+        self.coordinator.restore(self._snapshot)
+        for arguments in self._journal:
+            self.coordinator.step(*arguments)
