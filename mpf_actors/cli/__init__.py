@@ -1,0 +1,22 @@
+"""The `mpf` command. Each command imports its work late, so that `--help` answers at once."""
+
+import os
+import signal
+import sys
+
+from mpf_actors.cli.commands import app
+from mpf_actors.errors import InputError, ModelError, MpfError
+
+
+def main() -> None:
+    """Exit with 2 for bad input or a faulty model, 1 for a run that failed, and 130 when interrupted."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and actors need the cores
+    try:
+        app(prog_name="mpf")
+    except MpfError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError | ModelError) else 1)
+    except MemoryError:
+        print("error: out of memory. Reduce filter.particles or partition.block_size.", file=sys.stderr)
+        sys.exit(1)

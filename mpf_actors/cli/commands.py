@@ -1,0 +1,140 @@
+"""The commands and their options."""
+
+import time
+from itertools import count
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+app = typer.Typer(
+    help="Multiple particle filtering on Ray: one filter per subspace, with every byte counted.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Scenario = Annotated[Path, Argument(help="A scenario: a TOML file.", metavar="SCENARIO")]
+Observations = Annotated[str | None, Option(metavar="FILE", help='A table of readings, or "-" for standard input.')]
+Backend = Annotated[str | None, Option(metavar="ray|local", help="Ray actors, or this process.")]
+Address = Annotated[
+    str | None, Option(metavar="HOST:PORT", help='An existing Ray cluster, or "auto" inside a Ray job.')
+]
+Actors = Annotated[str | None, Option(metavar="auto|per-filter|N", help="How many actors share the filters.")]
+Seed = Annotated[int | None, Option(help="Replaces the scenario's seed.")]
+Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Replaces any key; may be repeated.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="The folder for results. By default a new one under runs/.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that are already in the folder.")]
+
+
+@app.command()
+def run(
+    scenario: Scenario,
+    observations: Observations = None,
+    backend: Backend = None,
+    address: Address = None,
+    actors: Actors = None,
+    seed: Seed = None,
+    settings: Set = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Filter a file of readings, or a simulation, on an embedded Ray or a cluster."""
+    from mpf_actors.cli.running import run_scenario
+
+    keys = _keys(settings, observations, seed=seed, backend=backend, address=address, actors=actors)
+    run_scenario(scenario, keys, out or _new_folder(scenario.stem), overwrite)
+
+
+@app.command()
+def resume(
+    folder: Annotated[Path, Argument(help="The folder of a run that did not finish.", metavar="DIR")],
+    observations: Annotated[str | None, Option(metavar="-", help="Go on with a stream from standard input.")] = None,
+    backend: Backend = None,
+    address: Address = None,
+    actors: Actors = None,
+) -> None:
+    """Continue a run from its last checkpoint."""
+    from mpf_actors.cli.running import resume_folder
+
+    resume_folder(folder, _keys(None, None, backend=backend, address=address, actors=actors), observations)
+
+
+@app.command()
+def simulate(
+    scenario: Scenario, seed: Seed = None, settings: Set = None, out: Out = None, overwrite: Overwrite = False
+) -> None:
+    """Write observations.csv and truth.csv, drawn from a scenario's model."""
+    from mpf_actors.cli.running import simulate_scenario
+
+    simulate_scenario(
+        scenario, _keys(settings, None, seed=seed), out or _new_folder(f"{scenario.stem}-data"), overwrite
+    )
+
+
+@app.command()
+def compare(
+    scenario: Scenario,
+    vary: Annotated[list[str] | None, Option(metavar="KEY=A,B,C", help="Values to try; may be repeated.")] = None,
+    runs: Annotated[int, Option(help="Runs of each variant.")] = 20,
+    budget: Annotated[
+        float | None, Option(metavar="ERROR", help="Name the cheapest variant within this error.")
+    ] = None,
+    baselines: Annotated[bool, Option(help="Add no exchange, and one central filter.")] = True,
+    observations: Observations = None,
+    backend: Backend = None,
+    address: Address = None,
+    seed: Seed = None,
+    settings: Set = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Compare variants of a scenario by error, bytes and energy, in this process or spread over Ray."""
+    from mpf_actors.cli.studying import compare_variants
+
+    keys = _keys(settings, observations, seed=seed, backend=backend, address=address)
+    compare_variants(
+        scenario,
+        vary or [],
+        runs,
+        budget,
+        baselines,
+        keys,
+        out or _new_folder(f"{scenario.stem}-comparison"),
+        overwrite,
+    )
+
+
+@app.command()
+def reproduce(
+    name: Annotated[str | None, Argument(help="An experiment. Without one, they are listed.")] = None,
+    runs: Annotated[int | None, Option(min=1, help="Monte Carlo runs.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder for plots. By default a new one under runs/.")
+    ] = None,
+) -> None:
+    """Run a published experiment, and print it beside the published figures."""
+    from mpf_actors.cli.studying import list_experiments, reproduce_experiment
+
+    if name is None:
+        list_experiments()
+    else:
+        reproduce_experiment(name, runs, out or _new_folder(name))
+
+
+def _keys(
+    settings: list[str] | None, observations: str | None, actors: str | None = None, **flags: Any
+) -> dict[str, Any]:
+    from mpf_actors.files.document import parse_setting, parse_value
+
+    keys = {key: parse_value(value) for key, value in map(parse_setting, settings or [])}
+    flags |= {"observations.file": observations, "actors": actors and parse_value(actors)}
+    return keys | {key: value for key, value in flags.items() if value is not None}
+
+
+def _new_folder(stem: str) -> Path:
+    first = f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}"
+    names = (Path("runs", f"{first}-{number}" if number > 1 else first) for number in count(1))
+    return next(name for name in names if not name.exists())

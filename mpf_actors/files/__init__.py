@@ -1,0 +1,1 @@
+"""Scenarios and observations in, results and checkpoints out."""

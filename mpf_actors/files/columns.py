@@ -1,0 +1,60 @@
+"""Matches a table's columns to a model's sensors, or to the coordinates of its state."""
+
+import re
+
+import numpy as np
+
+from mpf_actors.arrays import Ints
+from mpf_actors.errors import InputError, suggestion
+from mpf_actors.model.structure import Structure
+from mpf_actors.tables import Series, match_names
+
+
+def reading_columns(series: Series, structure: Structure, partial: bool = False) -> tuple[Ints, list[str]]:
+    """The reading that each column holds, and any warnings. A `partial` table may leave sensors out unremarked."""
+    wanted, found = structure.reading_names, series.names
+    model = structure.model
+    has_names = not isinstance(model.components if model.sensors is None else model.sensors, int | np.integer)
+    places = match_names(found, wanted) if series.named else [None] * len(found)
+    strays = [name for name, place in zip(found, places, strict=True) if place is None]
+    if not strays:
+        unread = sorted(set(range(len(wanted))).difference(places))
+        listed = ", ".join(wanted[index] for index in unread[:8]) + ", ..." * (len(unread) > 8)
+        return np.array(places), [f"{series.source} has no readings of {listed}."] * bool(unread and not partial)
+
+    fits = len(found) == len(wanted)
+    if fits and not (has_names and series.named):
+        return _by_number(found), []
+    if fits and len(strays) == len(found):
+        return np.arange(len(found)), [
+            f"{series.source}: no column is named like a sensor, so they are taken in order."
+        ]
+    if not series.named or (not has_names and len(strays) == len(found)):
+        raise InputError(
+            f"{series.source} has {len(found)} columns of readings, but the model has {len(wanted)}. "
+            "Change the model's size, or pick columns with observations.columns."
+        )
+    raise InputError(
+        f'{series.source}, column "{strays[0]}": it matches no sensor of the model. {suggestion(strays[0], wanted)} '
+        "To leave it out, list the others in observations.columns."
+    )
+
+
+def state_columns(names: tuple[str, ...], structure: Structure, source: str) -> Ints:
+    """The coordinate that each column of truth holds: by name if all match, and otherwise the first ones."""
+    if len(names) > structure.dimension:
+        raise InputError(
+            f"{source} has {len(names)} columns of truth, but the state has {structure.dimension} coordinates"
+        )
+    places = match_names(names, structure.state_names)
+    return np.arange(len(names)) if None in places else np.array(places, np.int64)
+
+
+def _by_number(names: tuple[str, ...]) -> Ints:
+    """Columns such as y2, y1, y3 go by their numbers; any others stand in the model's order."""
+    parts = [re.fullmatch(r"(\D*)(\d{1,9})", name.strip()) for name in names]
+    if all(parts) and len({match[1].casefold() for match in parts if match}) == 1:
+        numbers = np.array([int(match[2]) for match in parts if match])
+        if numbers.min() <= 1 and sorted(numbers - numbers.min()) == list(range(len(names))):
+            return numbers - numbers.min()
+    return np.arange(len(names))

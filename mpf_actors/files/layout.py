@@ -1,0 +1,65 @@
+"""What a result needs to know of its model and deployment, so that it opens without either."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mpf_actors.model.structure import Structure
+from mpf_actors.network.deployment import Deployment
+from mpf_actors.partition.partition import Partition
+
+FORMAT = 1
+#: Past this many coordinates nothing is listed one by one: names are numbers, and tables are binary.
+WIDE = 10_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """It is stored as `layout.json`. A list is empty where it does not apply, or where the state is wide."""
+
+    format: int = FORMAT
+    model: str
+    dimension: int
+    components: int
+    state_names: list[str] = field(default_factory=list)
+    component_names: list[str] = field(default_factory=list)
+    #: Where each component starts in the state, and where the last one ends.
+    starts: list[int] = field(default_factory=list)
+    #: Each component's filter at the first step.
+    first_partition: list[int] = field(default_factory=list)
+    angles: list[int] = field(default_factory=list)
+    #: For each moving component, the coordinates of its position.
+    position: list[list[int]] = field(default_factory=list)
+    component_positions: list[list[float]] = field(default_factory=list)
+    sensor_positions: list[list[float]] = field(default_factory=list)
+    radio_range: float | None = None
+    coordinator_node: int | None = None
+
+    @classmethod
+    def of(cls, structure: Structure, partition: Partition, deployment: Deployment | None) -> "Layout":
+        model, details = structure.model, dict[str, Any]()
+        if structure.dimension <= WIDE:
+            details = {
+                "state_names": structure.state_names,
+                "component_names": structure.component_names,
+                "starts": structure.starts.tolist(),
+                "first_partition": partition.owner.tolist(),
+                "angles": np.flatnonzero(structure.angles).tolist(),
+                "position": structure.position.tolist() if model.position else [],
+                "component_positions": _listed(model.component_positions),
+                "sensor_positions": _listed(structure.sensor_positions),
+            }
+        if deployment:
+            details["radio_range"] = deployment.range if np.isfinite(deployment.range) else None
+            details["coordinator_node"] = deployment.coordinator
+        return cls(
+            model=type(model).__name__,
+            dimension=structure.dimension,
+            components=structure.components,
+            **details,
+        )
+
+
+def _listed(positions: Any) -> list[list[float]]:
+    return [] if positions is None else np.asarray(positions, float).tolist()

@@ -1,0 +1,103 @@
+"""The keys of `[observations]`, and what they do to a table once it is read."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from mpf_actors.arrays import Floats, run_starts
+from mpf_actors.errors import InputError
+from mpf_actors.parameters import Positive, Whole
+from mpf_actors.tables import Series, TableOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observations(TableOptions):
+    #: Absent, the model is simulated. "-" is standard input.
+    file: Path | None = None
+    #: A table of the true state, to score against.
+    truth: Path | None = None
+    #: Keep only the columns with no reading missing.
+    complete: bool = False
+    #: Gather rows into steps of this length, averaging each sensor's readings.
+    interval: Positive | None = None
+    transform: Literal["none", "log", "log_returns"] = "none"
+    #: The first steps, which the model may fit itself to. They are filtered, but not scored.
+    calibration: Whole = 0
+    #: Divide each column by its standard deviation over the calibration steps.
+    standardize: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.standardize and self.calibration < 2:
+            raise InputError("observations.standardize: set observations.calibration to the steps to measure on")
+
+    @property
+    def is_stream(self) -> bool:
+        return self.file == Path("-")
+
+
+def part(series: Series, steps: slice | np.ndarray) -> Series:
+    return replace(
+        series,
+        times=series.times[steps],
+        labels=tuple(np.array(series.labels, object)[steps]),
+        values=series.values[steps],
+        truth=None if series.truth is None else series.truth[steps],
+        inputs=None if series.inputs is None else series.inputs[steps],
+    )
+
+
+def complete_columns(series: Series) -> Series:
+    kept = np.flatnonzero(~np.isnan(series.values).any(axis=0))
+    if not len(kept):
+        raise InputError(
+            f"{series.source}: no column is complete. Move observations.start, or drop observations.complete."
+        )
+    return replace(series, names=tuple(series.names[index] for index in kept), values=series.values[:, kept])
+
+
+def binned(series: Series, interval: float) -> Series:
+    """One step for each interval that has rows, with the time, truth and inputs of its last."""
+    starts = run_starts(np.floor((series.times - series.times[0]) / interval + 1e-9).astype(np.int64))
+    counts = np.add.reduceat(~np.isnan(series.values), starts)
+    means = np.add.reduceat(np.nan_to_num(series.values), starts) / np.where(counts, counts, np.nan)
+    return replace(part(series, np.append(starts[1:], len(series.times)) - 1), values=means)
+
+
+class Transform:
+    """Applies `observations.transform` to a table, whole or a few rows at a time."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._last: Floats | None = None
+
+    def __call__(self, series: Series) -> Series:
+        if self._name == "none":
+            return series
+        for row, column in np.argwhere(series.values <= 0)[:1]:
+            raise InputError(
+                f'{series.source}, time {series.labels[row]}, column "{series.names[column]}": '
+                f"{series.values[row, column]:g} has no "
+                "logarithm. Change observations.transform, or set it aside with observations.valid_range."
+            )
+        logs = np.log(series.values)
+        if self._name == "log":
+            return replace(series, values=logs)
+        before, self._last = self._last, logs[-1:]
+        if before is None:
+            return replace(part(series, slice(1, None)), values=np.diff(logs, axis=0))
+        return replace(series, values=np.diff(logs, axis=0, prepend=before))
+
+
+def scales(calibration: Series) -> Floats:
+    """Each column's standard deviation."""
+    spread = np.ma.masked_invalid(calibration.values).std(axis=0).filled(0.0)
+    for flat in np.flatnonzero(spread == 0)[:1]:
+        raise InputError(
+            f'{calibration.source}, column "{calibration.names[flat]}": it does not vary '
+            "over the calibration steps, so it "
+            "cannot be standardized. Leave it out with observations.columns, or raise observations.calibration."
+        )
+    return spread

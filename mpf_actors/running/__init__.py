@@ -1,0 +1,1 @@
+"""Whole runs and single steps, as the Python API and the command line offer them."""

@@ -1,0 +1,109 @@
+"""Warnings that need no truth, each with its remedy."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from mpf_actors.arrays import Ints
+from mpf_actors.filters.calibration import OUTSIDE_CHANCE
+from mpf_actors.running.session import Session
+from mpf_actors.runtime.coordinator import Outcome
+
+Warning_ = tuple[str, str, dict[str, Any]]
+
+_MOST_OF_A_KIND = 5
+_COLLAPSED_SIZE, _COLLAPSED_STEPS = 2.0, 10
+# A cumulative-sum test of "60% of readings fall outside their interval" against the stated 10%.
+_GAIN, _LOSS = np.log(0.6 / OUTSIDE_CHANCE), np.log((1 - OUTSIDE_CHANCE) / 0.4)
+_SILENT_STEPS = 5
+
+
+class Diagnostics:
+    """`state` holds all that it remembers, by filter id where it is an array."""
+
+    def __init__(self, session: Session) -> None:
+        self._names = session.job.structure
+        count = session.job.structure.components
+        self._alarm = 14 + np.log(count)  # so that false alarms stay rare however many filters there are
+        self.state: dict[str, Any] = {
+            "thin": np.zeros(count, np.int64),
+            "doubt": np.zeros(count),
+            "silent": 0,
+            "tested": 0,
+            "outside": 0,
+            "said": {},
+        }
+
+    def warnings(self, outcome: Outcome) -> Iterator[Warning_]:
+        state, ids, estimates = self.state, outcome.partition.ids, outcome.estimates
+        yield from self._about(
+            "zero_weights", outcome, ids[estimates.starved],
+            "every weight was zero, so the step's readings were passed over. Widen the observation noise, give it "
+            "heavier tails, or set impossible readings aside with observations.valid_range.",
+        )  # fmt: skip
+        state["thin"][ids] = thin = (state["thin"][ids] + 1) * (estimates.effective_sample_size < _COLLAPSED_SIZE)
+        yield from self._about(
+            "collapsed", outcome, ids[thin == _COLLAPSED_STEPS],
+            f"the filter has collapsed: for {_COLLAPSED_STEPS} steps its weight has sat "
+            "on a single particle, so its error "
+            "bars mean nothing. Raise filter.particles, lower partition.block_size, or set filter.tempering.",
+        )  # fmt: skip
+        if estimates.tested.any():
+            yield from self._calibration(outcome)
+        yield from self._silence(outcome)
+
+    def summary(self) -> dict[str, Any]:
+        tested = self.state["tested"]
+        return {
+            "predictive_coverage": 1 - self.state["outside"] / tested if tested else None,
+            "warnings": dict(self.state["said"]),
+        }
+
+    def _calibration(self, outcome: Outcome) -> Iterator[Warning_]:
+        state, ids, tested, outside = (
+            self.state,
+            outcome.partition.ids,
+            outcome.estimates.tested,
+            outcome.estimates.outside,
+        )
+        state["tested"] += int(tested.sum())
+        state["outside"] += int(outside.sum())
+        # One step's readings share their error, so together they count for no more than two.
+        evidence = (outside * _GAIN - (tested - outside) * _LOSS) / np.maximum(tested / 2, 1)
+        doubt = np.maximum(state["doubt"][ids] + evidence, 0.0)
+        state["doubt"][ids] = doubt * (doubt < self._alarm)
+        yield from self._about(
+            "diverged", outcome, ids[doubt >= self._alarm],
+            "the filter has diverged: its readings keep falling outside its "
+            "predictions. Check the model against the data, "
+            "raise its process noise, or set filter.inflation or filter.jitter.",
+        )  # fmt: skip
+
+    def _silence(self, outcome: Outcome) -> Iterator[Warning_]:
+        crossing = [batch.transit for batch in outcome.traffic if batch.transit]
+        lost = sum(int((~transit.delivered).sum()) for transit in crossing)
+        arrived = sum(int((transit.delivered & (transit.hops > 0)).sum()) for transit in crossing)
+        self.state["silent"] = (self.state["silent"] + 1) * (lost > 0 and not arrived)
+        if self.state["silent"] == _SILENT_STEPS and self._may_say("network_down", 1):
+            yield "network_down", (
+                f"no message has crossed the network for {_SILENT_STEPS} steps, so each "
+                "filter runs on its own node's readings "
+                "and an ageing picture of its neighbours. Check network.loss, network.deadline and network.battery."
+            ), {}  # fmt: skip
+
+    def _about(self, kind: str, outcome: Outcome, ids: Ints, problem: str) -> Iterator[Warning_]:
+        if len(ids) and self._may_say(kind, len(ids)):
+            first = ", ".join(self._names.component_names[member] for member in outcome.partition.subspace(ids[0])[:4])
+            others = f" and {len(ids) - 1} more" * (len(ids) > 1)
+            yield (
+                kind,
+                f"step {outcome.clock.number}, subspace {ids[0]} ({first}){others}: {problem}",
+                {"subspaces": ids[:100].tolist()},
+            )
+
+    def _may_say(self, kind: str, count: int) -> bool:
+        """Every case is counted. Zero weights are always reported; the other kinds only at first."""
+        said = self.state["said"]
+        said[kind] = said.get(kind, 0) + count
+        return kind == "zero_weights" or said[kind] - count < _MOST_OF_A_KIND

@@ -1,0 +1,124 @@
+"""The filter that a program steps itself."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpf_actors.arrays import Floats, Ints
+from mpf_actors.errors import InputError, MpfError, suggestion
+from mpf_actors.exchange.ledger import PURPOSES
+from mpf_actors.model.structure import Structure
+from mpf_actors.running.api import warn
+from mpf_actors.running.diagnostics import Diagnostics
+from mpf_actors.running.inputs import Described, scenario_of
+from mpf_actors.running.session import Session
+from mpf_actors.tables import match_names
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The state after one step. `mean` and `std` go by coordinate, and the last two by component."""
+
+    step: int
+    time: float
+    mean: Floats
+    std: Floats
+    log_likelihood: float
+    effective_sample_size: Floats
+    #: The id of the filter that held each component.
+    partition: Ints
+
+
+class Filter:
+    """Takes what `run` takes. On Ray, use it in a `with` block or `close` it, which ends its actors."""
+
+    def __init__(self, scenario: Described, /, **settings: Any) -> None:
+        checked = scenario_of(scenario, settings)
+        self._structure = Structure(checked.model)
+        self._session = Session(checked, self._structure)
+        self._diagnostics = Diagnostics(self._session)
+        self._time: float | None = None
+        self._is_closed = False
+
+    @property
+    def names(self) -> list[str]:
+        """The name of each coordinate of the state."""
+        return self._structure.state_names
+
+    @property
+    def bytes(self) -> dict[str, int]:
+        """The ledger's bytes so far, by purpose."""
+        ledger = None if self._time is None else self._session.supervisor.coordinator.ledger
+        return {purpose: ledger.bytes(purpose) if ledger else 0 for purpose in PURPOSES}
+
+    def step(self, readings: Any, time: float | None = None, inputs: Any = ()) -> Estimate:
+        """Take one step's readings: an array in the model's order, or a mapping by name. Nan is missing.
+
+        Without a `time`, the step comes the model's `time_step` after the last.
+        """
+        if self._is_closed:
+            raise MpfError("this filter has been closed, or has failed")
+        values, known = self._values(readings), np.array(inputs, float)
+        at = (self._time or 0.0) + self._structure.model.time_step if time is None else float(time)
+        if not math.isfinite(at) or (self._time is not None and at <= self._time):
+            raise InputError(f"time: {at:g} does not come after the last step's, {self._time}")
+        session = self._session
+        try:
+            if self._time is None:
+                session.try_out(values, at, known)
+                session.open(lambda *_, **__: None)
+            outcome = session.step(values, at, known)
+            if session.supervisor.is_due():
+                session.supervisor.take_snapshot(None)
+        except BaseException:  # the filters are somewhere in the middle of a step
+            self.close()
+            raise
+        self._time = at
+        for _, message, _ in self._diagnostics.warnings(outcome):
+            warn({"event": "warning", "message": message})
+        estimates, partition = outcome.estimates, outcome.partition
+        sizes, log_likelihood = (
+            estimates.effective_sample_size[partition.rows],
+            float(estimates.log_likelihood.sum()),
+        )
+        return Estimate(
+            outcome.clock.number,
+            at,
+            estimates.mean.copy(),
+            estimates.std.copy(),
+            log_likelihood,
+            sizes,
+            partition.owner.copy(),
+        )
+
+    def close(self) -> None:
+        self._is_closed = True
+        self._session.close()
+
+    def __enter__(self) -> "Filter":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def _values(self, readings: Any) -> Floats:
+        count = self._structure.sensors * self._structure.channels
+        if hasattr(readings, "items"):
+            given, names, readings = dict(readings.items()), self._structure.reading_names, [None] * count
+            for (name, value), place in zip(given.items(), match_names(list(map(str, given)), names), strict=True):
+                if place is None:
+                    raise InputError(f'readings: there is no sensor "{name}". {suggestion(str(name), names)}')
+                readings[place] = value
+        try:
+            values = np.array(readings, float).ravel()
+        except (TypeError, ValueError) as error:
+            raise InputError(f"readings: expected numbers, with nan for a missing one ({error})") from None
+        if len(values) != count:
+            raise InputError(f"readings: the model takes {count} a step, not {len(values)}")
+        if np.isinf(values).any():
+            raise InputError(
+                f'readings: that of "{self._structure.reading_names[np.isinf(values).argmax()]}" is infinite'
+            )
+        return values

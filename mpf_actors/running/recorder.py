@@ -1,0 +1,214 @@
+"""Turns each step's outcome into rows and events, and the whole run into its summary."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from mpf_actors.exchange.ledger import PURPOSES
+from mpf_actors.files.layout import WIDE, Layout
+from mpf_actors.files.result import Result
+from mpf_actors.files.source import Row
+from mpf_actors.files.store import Store
+from mpf_actors.network.radio import Radio
+from mpf_actors.partition.regrouping import Change
+from mpf_actors.running.diagnostics import Diagnostics
+from mpf_actors.running.scores import HALF_WIDTH, errors, track_scores
+from mpf_actors.running.session import Session
+from mpf_actors.runtime.coordinator import Outcome
+
+FORMAT = 1
+Listener = Callable[[dict[str, Any]], None]
+
+
+class Recorder:
+    """It keeps sums and nothing else, so that its memory does not grow with a stream."""
+
+    def __init__(self, session: Session, store: Store, listener: Listener) -> None:
+        self._session, self._store, self._listener = session, store, listener
+        self._structure = session.job.structure
+        self.step, self.sums = 0, Counter[str]()
+        self.diagnostics = Diagnostics(session)
+        store.put("layout", asdict(Layout.of(self._structure, session.partition, session.deployment)))
+
+    def emit(self, event: str, **fields: Any) -> None:
+        record = {"event": event, "step": self.step, **fields}
+        self._store.add_event(record)
+        self._listener(record)
+
+    def record(self, outcome: Outcome, row: Row) -> None:
+        store, estimates, step = self._store, outcome.estimates, outcome.clock.number
+        store.add_row("estimates", row.label, estimates.mean)
+        store.add_row("std", row.label, estimates.std)
+        if self._structure.dimension <= WIDE:
+            store.add_row("ess", row.label, estimates.effective_sample_size[outcome.partition.rows])
+        if row.truth is not None:
+            store.add_row("true_state", row.label, row.truth)
+        store.add_traffic(step, outcome.traffic)
+        for verdict in outcome.verdicts:
+            for figure, value in verdict.figures.items():
+                store.add_record(
+                    "signals",
+                    {
+                        "step": step,
+                        "first": verdict.first,
+                        "second": verdict.second,
+                        "figure": figure,
+                        "value": value,
+                    },
+                )
+        record, gained = self._figures(outcome, row)
+        store.add_record("steps", record)
+        store.commit()
+        self.step = step
+        self.sums.update(gained)
+        self._announce(outcome)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"sums": dict(self.sums), "diagnostics": self.diagnostics.state}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self.sums, self.diagnostics.state = Counter(snapshot["sums"]), snapshot["diagnostics"]
+
+    def conclude(self, status: str, seconds: dict[str, float]) -> None:
+        self._record_nodes()
+        self._store.put("summary", self._summary(status, seconds))
+
+    def _summary(self, status: str, seconds: dict[str, float]) -> dict[str, Any]:
+        supervisor, sums = self._session.supervisor, self.sums
+        coordinator, ledger = supervisor.coordinator, supervisor.coordinator.ledger
+        summary: dict[str, Any] = {
+            "format": FORMAT,
+            "status": status,
+            "steps": self.step,
+            "filters": len(coordinator.placement.partition.ids),
+            "actors_created": coordinator.hosts.created,
+            "actors_retired": coordinator.hosts.retired,
+            "splits": sums["split"],
+            "merges": sums["merge"],
+            "recoveries": supervisor.recoveries,
+            "log_likelihood": float(sums["log_likelihood"]),
+            "predictive_log_density": sums["scored_log_likelihood"] / sums["scored_readings"]
+            if sums["scored_readings"]
+            else None,
+            "likelihood_evaluations": sums["evaluations"],
+        }
+        if sums["known"]:
+            summary |= {
+                "mse": sums["squared_error"] / sums["known"],
+                "coverage": sums["covered"] / sums["known"],
+            }
+            summary |= self._track_scores()
+        by_purpose = {purpose: sums[f"{purpose}_bytes"] for purpose in PURPOSES}
+        summary["bytes"] = by_purpose | {"total": sum(by_purpose.values())}
+        summary["bytes"] |= {leg: int(ledger.total(f"{leg}_bytes")) for leg in ("to_coordinator", "from_coordinator")}
+        summary["bytes"]["ray"] = coordinator.hosts.bytes_crossed * coordinator.hosts.backend.has_actors
+        summary["messages"] = {purpose: int(ledger.total("messages", purpose)) for purpose in PURPOSES}
+        if coordinator.radio:
+            summary["network"] = self._network(coordinator.radio)
+        return summary | self.diagnostics.summary() | {"seconds": seconds}
+
+    def _record_nodes(self) -> None:
+        radio = self._session.supervisor.coordinator.radio
+        if radio is None:
+            return
+        nodes = radio.nodes
+        columns = {
+            "node": radio.deployment.names,
+            **dict(zip("xy", radio.deployment.positions.T.tolist(), strict=True)),
+            "sent_bytes": nodes.sent.tolist(),
+            "received_bytes": nodes.received.tolist(),
+            "joules": nodes.spent.tolist(),
+            "alive": nodes.alive.astype(int).tolist(),
+        }
+        for values in zip(*columns.values(), strict=True):
+            self._store.add_record("node_load", dict(zip(columns, values, strict=True)))
+        self._store.commit()
+
+    def _figures(self, outcome: Outcome, row: Row) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The step's line in `steps.csv`, and what it adds to the sums."""
+        estimates, step = outcome.estimates, outcome.clock.number
+        gained: dict[str, Any] = {
+            "log_likelihood": float(estimates.log_likelihood.sum()),
+            "readings": int(np.count_nonzero(~np.isnan(row.readings))),
+            "evaluations": int(estimates.evaluations.sum()),
+            **{f"{purpose}_bytes": 0 for purpose in PURPOSES},
+        }
+        for traffic in outcome.traffic:
+            gained[f"{traffic.kind.purpose}_bytes"] += traffic.bytes
+        sizes = estimates.effective_sample_size
+        record = {"step": step, "time": row.label, "filters": len(sizes), **gained}
+        record |= {"least_ess": float(sizes.min()), "mean_ess": float(sizes.sum()) / len(sizes), "mse": None}
+
+        is_scored = step > self._session.scenario.observations.calibration
+        if is_scored:
+            gained |= {
+                "scored_log_likelihood": gained["log_likelihood"],
+                "scored_readings": gained["readings"],
+            }
+        if row.truth is not None and (known := ~np.isnan(row.truth)).any():
+            missed = errors(estimates.mean, row.truth, self._structure.angles)[known]
+            squared, covered = (
+                float(missed @ missed),
+                int(np.count_nonzero(np.abs(missed) <= HALF_WIDTH * estimates.std[known])),
+            )
+            record["mse"] = squared / len(missed)
+            gained |= {"known": len(missed), "squared_error": squared, "covered": covered} if is_scored else {}
+        return record, gained
+
+    def _announce(self, outcome: Outcome) -> None:
+        for change in outcome.changes:
+            self.sums[change.kind] += 1
+            self.emit(change.kind, **_described(change))
+        for change in outcome.thwarted:
+            self.emit(f"{change.kind}_failed", **_described(change))
+        for node in outcome.deaths:
+            self.sums["first_death"] = self.sums["first_death"] or self.step
+            self.emit("node_died", node=self._session.deployment and self._session.deployment.names[node])
+        for kind, message, fields in self.diagnostics.warnings(outcome):
+            self.emit("warning", kind=kind, message=message, **fields)
+
+    def _track_scores(self) -> dict[str, float]:
+        if not self._structure.model.position:
+            return {}
+        result, position = Result(self._store), self._structure.position
+        scenario, scored = (
+            self._session.scenario,
+            slice(self._session.scenario.observations.calibration, None),
+        )
+        mean, std, truth = (np.asarray(array)[scored][:, position] for array in (result.mean, result.std, result.truth))
+        return track_scores(mean, std, truth, scenario.output.ospa_cutoff)
+
+    def _network(self, radio: Radio) -> dict[str, Any]:
+        ledger, nodes, network = (
+            self._session.supervisor.coordinator.ledger,
+            radio.nodes,
+            self._session.scenario.network,
+        )
+        figures: dict[str, Any] = {count: int(ledger.total(count)) for count in ("hops", "frames", "radio_bytes")}
+        figures["joules"] = ledger.total("joules")
+        figures["lost"] = {
+            name: int(ledger.total("messages", name) - ledger.total("delivered", name)) for name in PURPOSES
+        }
+        on_battery = np.arange(len(nodes.alive)) != radio.deployment.coordinator
+        busiest = int(np.lexsort((nodes.sent + nodes.received, nodes.spent, on_battery))[-1])
+        figures["busiest_node"] = radio.deployment.names[busiest]
+        figures["busiest_node_bytes"] = int(nodes.sent[busiest] + nodes.received[busiest])
+        figures["busiest_node_joules"] = float(nodes.spent[busiest])
+        figures["dead_nodes"] = int((~nodes.alive).sum())
+        # The step at which the first node died or, if none has, that at which the busiest would.
+        drain = nodes.spent[on_battery].max(initial=0.0) / max(self.step, 1)
+        figures["lifetime"] = self.sums["first_death"] or (
+            float(network.battery / drain) if network and drain else np.inf
+        )
+        return figures
+
+
+def _described(change: Change) -> dict[str, Any]:
+    pairs = [
+        {"components": [verdict.first, verdict.second], "together": verdict.together, **verdict.figures}
+        for verdict in change.verdicts
+    ]
+    return {"before": change.before, "after": change.after, "pairs": pairs}

@@ -1,0 +1,200 @@
+"""A whole run: from its readings, through the filters, into memory or a folder."""
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+from mpf_actors.errors import InputError, MpfError
+from mpf_actors.files import checkpoints
+from mpf_actors.files.disk import claim, write_whole
+from mpf_actors.files.folder import MATRICES, RUN_FILES, Folder
+from mpf_actors.files.layout import WIDE
+from mpf_actors.files.result import Result
+from mpf_actors.files.scenario import Scenario
+from mpf_actors.files.source import Row, Source
+from mpf_actors.files.store import MemoryStore, Store
+from mpf_actors.running.inputs import RECEIVED, Received, keep_series, series_of, source_of
+from mpf_actors.running.recorder import Listener, Recorder
+from mpf_actors.running.session import Session
+from mpf_actors.runtime.coordinator import Outcome
+
+_MOST_LISTED = 2000  # components or sensors whose messages the ledger lists one by one
+
+
+@dataclass(frozen=True)
+class Watcher:
+    """What a caller wants to hear of while a run goes on."""
+
+    started: Callable[[Source], None] = lambda source: None
+    stepped: Callable[[Outcome, Row], None] = lambda outcome, row: None
+    event: Listener = lambda event: None
+
+
+def start(
+    scenario: Scenario,
+    readings: Any = None,
+    out: Path | None = None,
+    overwrite: bool = False,
+    watcher: Watcher | None = None,
+) -> Result:
+    """Nothing is written, and Ray is not started, until the scenario, the data and the model have passed."""
+    with ExitStack() as stack:
+        series = series_of(scenario, readings)
+        received = stack.enter_context(Received()) if scenario.observations.is_stream and series is None else None
+        run = Run(scenario, source_of(scenario, series, received), watcher or Watcher())
+        run.try_out()
+        folder = None
+        if out is not None:
+            folder = stack.enter_context(_claimed(out, overwrite, scenario))
+            settings = scenario.observations
+            if received:
+                settings = replace(settings, file=(out / RECEIVED).absolute())
+            elif series is not None and readings is not None:
+                settings = keep_series(series, settings, out)
+            write_whole(out / "scenario.toml", replace(scenario, observations=settings).to_toml())
+        if received:
+            received.copy_to(out and out / RECEIVED)
+        return run.carry_out(folder)
+
+
+def _claimed(out: Path, overwrite: bool, scenario: Scenario) -> Folder:
+    claim(out, False, ())
+    folder = Folder(out)
+    folder.lock()
+    try:
+        claim(out, overwrite, RUN_FILES, [scenario.observations.file, scenario.observations.truth])
+    except InputError:
+        folder.close()
+        raise
+    return folder
+
+
+class Run:
+    def __init__(self, scenario: Scenario, source: Source, watcher: Watcher) -> None:
+        self._began = time.perf_counter()
+        self._scenario, self._source, self._watcher = scenario, source, watcher
+        self.session = Session(scenario, source.structure)
+        self._seconds = {"startup": 0.0, "filtering": 0.0, "checkpoints": 0.0}
+
+    def try_out(self) -> None:
+        first = next(self._source.rows)
+        self._source.rows = chain([first], self._source.rows)
+        self.session.try_out(first.readings, first.time, first.inputs)
+
+    def carry_out(
+        self,
+        folder: Folder | None = None,
+        checkpoint: dict[str, Any] | None = None,
+        notes: tuple[dict[str, Any], ...] = (),
+    ) -> Result:
+        """`notes` are events that a resumed run starts with."""
+        session, store = self.session, self._store(folder, checkpoint)
+        self._recorder = recorder = Recorder(session, store, self._watcher.event)
+        self._folder, status = folder, "failed"
+        self._watcher.started(self._source)
+        try:
+            recorder.step = checkpoint["filters"]["step"] if checkpoint else 0
+            for note in notes:
+                recorder.emit(**note)
+            session.open(recorder.emit)
+            self._take_up(checkpoint, store)
+            self._seconds["startup"] += time.perf_counter() - self._began
+            self._filter()
+            status = "finished"
+            session.linger()
+        except KeyboardInterrupt:
+            status = "interrupted" if status == "failed" else status
+            raise
+        finally:
+            try:
+                self._conclude(store, status)
+            finally:
+                session.close()
+        result = Result(store)
+        if folder and self._scenario.output.report:
+            from mpf_actors.report import write_report
+
+            write_report(result, folder.path / "report.html")
+        return result
+
+    def _store(self, folder: Folder | None, checkpoint: dict[str, Any] | None) -> Store:
+        structure, output = self._source.structure, self._scenario.output
+        is_large = max(structure.components, structure.sensors) > _MOST_LISTED
+        totals_only = output.ledger == "totals" or (output.ledger == "auto" and is_large)
+        if folder is None:
+            return MemoryStore(totals_only)
+        headers = None
+        if output.tables == "csv" or (output.tables == "auto" and structure.dimension <= WIDE):
+            headers = dict.fromkeys(MATRICES, structure.state_names) | {"ess": structure.component_names}
+        folder.begin(headers, totals_only, checkpoint["files"] if checkpoint else {})
+        return folder
+
+    def _take_up(self, checkpoint: dict[str, Any] | None, store: Store) -> None:
+        """Carry a resumed run's state and counts over."""
+        supervisor, recorder = self.session.supervisor, self._recorder
+        hosts, events = supervisor.coordinator.hosts, [event["event"] for event in store.events()]
+        supervisor.recoveries = events.count("recovered")
+        hosts.created, hosts.retired = events.count("actor_started"), events.count("actor_retired")
+        if checkpoint:
+            supervisor.restore(checkpoint["filters"])
+            recorder.restore(checkpoint["records"])
+            self._seconds, hosts.bytes_crossed = checkpoint["seconds"], checkpoint["bytes_crossed"]
+            self._source.rows = islice(self._source.rows, recorder.step, None)
+
+    def _filter(self) -> None:
+        source, session, recorder = self._source, self.session, self._recorder
+        skipped = recorder.step
+        for row in source.rows:
+            began = time.perf_counter()
+            if skipped:  # these were reported the first time round
+                source.warnings.clear()
+                skipped = 0
+            self._pass_warnings_on()
+            recorder.step += 1
+            try:
+                outcome = session.step(row.readings, row.time, row.inputs)
+            finally:
+                recorder.step -= 1
+            recorder.record(outcome, row)
+            self._watcher.stepped(outcome, row)
+            if session.supervisor.is_due():
+                self._checkpoint()
+            self._seconds["filtering"] += time.perf_counter() - began
+        self._pass_warnings_on()
+        if self._folder and session.supervisor.is_cheap_to_save:
+            self._checkpoint()
+
+    def _pass_warnings_on(self) -> None:
+        while self._source.warnings:
+            self._recorder.emit("warning", kind="observations", message=self._source.warnings.pop(0))
+
+    def _checkpoint(self) -> None:
+        began, folder, supervisor = time.perf_counter(), self._folder, self.session.supervisor
+
+        def save(snapshot: dict[str, Any]) -> None:
+            assert folder is not None
+            content = {
+                "scenario": self._scenario.fingerprint(),
+                "filters": snapshot,
+                "records": self._recorder.snapshot(),
+                "files": folder.synced_sizes(),
+                "seconds": self._seconds,
+                "bytes_crossed": supervisor.coordinator.hosts.bytes_crossed,
+            }
+            path = checkpoints.save(folder.path, snapshot["step"], content)
+            self._recorder.emit("checkpoint", file=str(path.relative_to(folder.path)))
+
+        supervisor.take_snapshot(save if folder else None)
+        self._seconds["checkpoints"] += time.perf_counter() - began
+
+    def _conclude(self, store: Store, status: str) -> None:
+        """Leave whole steps and a summary. After a failure, a second one must not hide the first."""
+        if self._folder:
+            self._folder.drop_uncommitted()
+        if hasattr(self.session, "supervisor"):
+            with suppress(*(MpfError,) * (status != "finished")):
+                self._recorder.conclude(status, {name: round(seconds, 4) for name, seconds in self._seconds.items()})

@@ -1,0 +1,53 @@
+"""Scores of estimates against the truth."""
+
+import numpy as np
+
+from mpf_actors.arrays import Floats
+from mpf_actors.model.normal import wrapped
+
+#: A 90% interval is the mean give or take this many standard deviations.
+HALF_WIDTH = 1.6448536269514722
+_LASTING = 3  # steps for which a new assignment must hold to count as a swap
+
+
+def errors(mean: Floats, truth: Floats, angles: np.ndarray) -> Floats:
+    difference = mean - truth
+    difference[..., angles] = wrapped(difference[..., angles])
+    return difference
+
+
+def track_scores(mean: Floats, std: Floats, truth: Floats, cutoff: float) -> dict[str, float]:
+    """Scores of `(steps, targets, axes)` positions, over the steps at which all are known."""
+    from scipy.optimize import linear_sum_assignment
+    from scipy.spatial.distance import cdist
+
+    known = ~np.isnan(truth).any(axis=(1, 2))
+    mean, std, truth = mean[known], std[known], truth[known]
+    if not len(truth):
+        return {}
+    ospa, assignments = [], []
+    for estimated, real in zip(mean, truth, strict=True):
+        costs = np.minimum(cdist(estimated, real), cutoff)
+        # Ties, as among lost targets, go to the labels as they stand.
+        targets, matches = linear_sum_assignment(costs - 1e-9 * cutoff * np.eye(len(costs)))
+        ospa.append(costs[targets, matches].mean())
+        assignments.append(matches)
+    distances = np.linalg.norm(mean - truth, axis=2)
+    return {
+        "position_error": float(distances.mean()),
+        "median_position_error": float(np.median(distances)),
+        "ospa": float(np.mean(ospa)),
+        "swaps": swaps(np.array(assignments)),
+        "position_coverage": float((np.abs(mean - truth) <= HALF_WIDTH * std).mean()),
+    }
+
+
+def swaps(assignments: np.ndarray) -> int:
+    """How many exchanges of two labels the lasting changes in `(steps, targets)` assignments amount to."""
+    current, moved = np.arange(assignments.shape[1]), 0
+    for start in range(len(assignments) - _LASTING + 1):
+        window = assignments[start : start + _LASTING]
+        changed = (window == window[0]).all(axis=0) & (window[0] != current)
+        moved += int(changed.sum())
+        current = np.where(changed, window[0], current)
+    return -(-moved // 2)

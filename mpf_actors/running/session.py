@@ -1,0 +1,142 @@
+"""Builds the filters of a scenario on their back end, and takes them down again."""
+
+import time
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from mpf_actors.arrays import Floats
+from mpf_actors.errors import InputError
+from mpf_actors.files.plugins import name_of
+from mpf_actors.files.scenario import Scenario
+from mpf_actors.filters import METHODS
+from mpf_actors.filters.batch import Clock
+from mpf_actors.model.structure import Structure
+from mpf_actors.network.deployment import deploy
+from mpf_actors.network.radio import Radio
+from mpf_actors.partition.partition import Partition
+from mpf_actors.partition.policy import Fixed
+from mpf_actors.runtime.backend import Backend, LocalBackend
+from mpf_actors.runtime.coordinator import Coordinator, Outcome
+from mpf_actors.runtime.hosts import Emit, Hosts
+from mpf_actors.runtime.job import Job
+from mpf_actors.runtime.memory import refuse_oversized_job
+from mpf_actors.runtime.supervisor import Supervisor
+
+ACTORS_A_CPU = 16
+_LARGEST_LOCAL_TRIAL = 20_000
+
+
+class Session:
+    """Making one checks the scenario against the model. Nothing is started before `open`."""
+
+    supervisor: Supervisor
+
+    def __init__(self, scenario: Scenario, structure: Structure) -> None:
+        self.scenario, self._exit = scenario, ExitStack()
+        network, runtime = scenario.network, scenario.runtime
+        lossy = network is not None and network.is_lossy
+        self.job = Job(structure, scenario.method, scenario.scheme, scenario.seed, lossy, scenario.output.test_every)
+        self.on_ray = runtime.backend == "ray" or (runtime.backend is None and bool(runtime.address))
+        if runtime.address and not self.on_ray:
+            raise InputError('--address names a Ray cluster, so the back end cannot be "local"')
+        if scenario.policy.needs_position and not structure.model.position:
+            raise InputError(
+                f"partition.policy: it compares positions, and {type(structure.model).__name__} declares none. "
+                'Set the model\'s position, such as ("x", "y"), or choose the "fixed" policy.'
+            )
+        self.partition = scenario.blocks.partition(structure)
+        self.deployment = deploy(network, structure, scenario.seed) if network else None
+        if not runtime.address:
+            actors = len(self.partition.ids) if runtime.actors == "per-filter" else 1
+            refuse_oversized_job(
+                self.job,
+                self.partition,
+                self.on_ray * (runtime.actors if isinstance(runtime.actors, int) else actors),
+            )
+
+    def try_out(self, readings: Floats, at: float, inputs: Floats) -> None:
+        """Take a first step here, with a few particles, so that a faulty model fails before anything starts.
+
+        Their number matches no other axis, so no wrong shape broadcasts by luck. This also compiles the
+        kernels once, where many actors would otherwise each do so.
+        """
+        structure = self.job.structure
+        self._refuse_unsuited_method(Clock(1, at, float(structure.model.time_step), inputs))
+        if structure.dimension > _LARGEST_LOCAL_TRIAL and not self.on_ray:
+            return
+        taken = {structure.components, structure.sensors, structure.dimension, *structure.sizes.tolist()}
+        particles = next(number for number in count(13, 2) if number not in taken)
+        job = replace(self.job, method=self.job.method.for_trial(particles), test_every=min(self.job.test_every, 1))
+        hosts = Hosts(LocalBackend(job), lambda *_, **__: None)
+        Coordinator(job, self.partition, self.scenario.policy, hosts, packed=1).step(readings, at, inputs)
+
+    def open(self, emit: Emit) -> None:
+        scenario, runtime = self.scenario, self.scenario.runtime
+        self._metrics = None
+        if runtime.metrics_port:
+            from mpf_actors.runtime.metrics import Metrics
+
+            self._metrics = Metrics(runtime, scenario.scheme_name)
+            self._exit.callback(self._metrics.close)
+        backend = self._backend()
+        self._exit.callback(backend.close)
+        radio = (
+            Radio(scenario.network, self.deployment, scenario.seed) if scenario.network and self.deployment else None
+        )
+        packed = self._packed(self.partition, backend, emit)
+        coordinator = Coordinator(self.job, self.partition, scenario.policy, Hosts(backend, emit), packed, radio)
+        self.supervisor = Supervisor(coordinator, runtime, emit)
+
+    def step(self, readings: Floats, at: float, inputs: Floats) -> Outcome:
+        began = time.perf_counter()
+        outcome = self.supervisor.step(np.asarray(readings, float), at, np.asarray(inputs, float))
+        if self._metrics:
+            self._metrics.observe(outcome, time.perf_counter() - began, self.supervisor)
+        return outcome
+
+    def linger(self) -> None:
+        """Give Prometheus time for a last scrape."""
+        if self._metrics:
+            time.sleep(self.scenario.runtime.metrics_linger)
+
+    def close(self) -> None:
+        self._exit.close()
+
+    def _refuse_unsuited_method(self, clock: Clock) -> None:
+        structure = self.job.structure
+        with np.errstate(all="ignore"):
+            if objection := self.job.method.objection(structure, clock):
+                suited = [name for name, method in METHODS.items() if not method().objection(structure, clock)]
+                raise InputError(
+                    f'filter.method: "{name_of(type(self.job.method), METHODS)}" cannot filter '
+                    f"{type(structure.model).__name__}, as {objection}. These can: {', '.join(suited)}."
+                )
+
+    def _backend(self) -> Backend:
+        if not self.on_ray:
+            return LocalBackend(self.job)
+        from mpf_actors.runtime.ray_backend import RayBackend
+
+        runtime = self.scenario.runtime
+        can_split = not isinstance(self.scenario.policy, Fixed)
+        return RayBackend(self.job, runtime, spares=runtime.spares if can_split else 0)
+
+    def _packed(self, partition: Partition, backend: Backend, emit: Emit) -> int | None:
+        """How many hosts share the filters; None if each has its own."""
+        actors = self.scenario.runtime.actors
+        if actors != "auto":
+            return None if actors == "per-filter" else actors
+        if not self.on_ray:
+            return 1
+        can_split = not isinstance(self.scenario.policy, Fixed)
+        most, cpus = len(partition.owner) if can_split else len(partition.ids), backend.cpus()
+        if most <= ACTORS_A_CPU * cpus:
+            return None
+        emit(
+            "packed",
+            message=f"{most:,} filters are more than {ACTORS_A_CPU} a CPU, so they are packed into {cpus} actors.",
+        )
+        return cpus

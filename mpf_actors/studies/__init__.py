@@ -1,0 +1,1 @@
+"""Monte Carlo comparisons, and the experiments of the papers."""

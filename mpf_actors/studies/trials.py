@@ -1,0 +1,103 @@
+"""Many runs of many variants of a scenario, on the same truths."""
+
+import math
+import os
+import signal
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+from multiprocessing import get_context
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpf_actors.files.document import Document
+from mpf_actors.files.result import Result
+from mpf_actors.files.scenario import Scenario
+from mpf_actors.model.base import Model
+from mpf_actors.running.inputs import series_of, source_of
+from mpf_actors.running.run import Run, Watcher
+from mpf_actors.runtime.ray_environment import ONE_THREAD, environment
+from mpf_actors.runtime.settings import Runtime
+
+#: Like `map`, wherever it does the work.
+Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+Keys = Mapping[str, Any]
+
+
+class Mean(NamedTuple):
+    """A mean over runs, and its standard error."""
+
+    value: float
+    error: float
+
+    @classmethod
+    def of(cls, values: Iterable[float]) -> "Mean":
+        array = np.array(list(values), float)
+        return cls(
+            float(array.mean()),
+            float(array.std(ddof=1)) / math.sqrt(len(array)) if len(array) > 1 else math.nan,
+        )
+
+
+def summary_of(result: Result) -> dict[str, Any]:
+    return result.summary
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Run `n` of every variant has the scenario's seed plus `n`, and so the same truth."""
+
+    runs: int
+    mapper: Mapper = map
+    #: Told the number of runs done, and the number in all.
+    progress: Callable[[int, int], None] = lambda done, total: None
+
+    def __call__(
+        self,
+        base: Keys | Document,
+        variants: Sequence[Keys],
+        measure: Callable[[Result], Any] = summary_of,
+        model: Model | None = None,
+    ) -> list[list[Any]]:
+        """For each variant, a mapping of keys to override, `measure` of each of its runs."""
+        document = base if isinstance(base, Document) else Document(dict(base))
+        scenarios = [Scenario.of(document.with_keys(variant), model) for variant in variants]
+        tasks = [(index, run) for run in range(self.runs) for index in range(len(scenarios))]
+        measured: list[list[Any]] = [[] for _ in scenarios]
+        outcomes = self.mapper(partial(_trial, scenarios, measure), tasks)
+        for done, (outcome, (index, _)) in enumerate(zip(outcomes, tasks, strict=True), 1):
+            measured[index].append(outcome)
+            self.progress(done, len(tasks))
+        return measured
+
+
+def prepared(scenario: Scenario, run: int = 0) -> Run:
+    """One of a scenario's runs, in this process. The network's layout is that of the first, whatever the run."""
+    alone = replace(scenario, seed=scenario.seed + run, runtime=Runtime(backend="local"))
+    if scenario.network and scenario.network.layout_seed is None:
+        alone = replace(alone, network=replace(scenario.network, layout_seed=scenario.seed))
+    return Run(alone, source_of(alone, series_of(alone)), Watcher())
+
+
+def on_all_cores(work: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
+    """A mapper for built-in models, which other processes can import."""
+    if len(tasks) < 16 or (os.cpu_count() or 1) == 1:
+        yield from map(work, tasks)
+        return
+    pool = ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=_ignore_interrupts)
+    try:
+        with environment(ONE_THREAD):
+            results = pool.map(work, tasks)
+        yield from results
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _trial(scenarios: list[Scenario], measure: Callable[[Result], Any], task: tuple[int, int]) -> Any:
+    return measure(prepared(scenarios[task[0]], task[1]).carry_out())
