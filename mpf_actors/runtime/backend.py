@@ -1,4 +1,4 @@
-"""Where hosts live. The in-process back end is here; Ray's is in `ray_backend`."""
+"""Where hosts live. The in-process back end is here; that of actors is in `pool`."""
 
 from collections.abc import Mapping
 from typing import Any, Protocol
@@ -12,7 +12,8 @@ class HostsLost(MpfError):
     """Some hosts died or stopped answering. `causes` says why, by host."""
 
     def __init__(self, causes: dict[int, str]) -> None:
-        super().__init__("; ".join(f"actor {host} {cause}" for host, cause in causes.items()))
+        alike = {cause: [str(host) for host in causes if causes[host] == cause] for cause in causes.values()}
+        super().__init__("; ".join(f"actor {', '.join(hosts)} {cause}" for cause, hosts in alike.items()))
         self.causes = causes
 
 
@@ -28,6 +29,10 @@ class Backend(Protocol):
 
     def call(self, requests: Mapping[int, bytes]) -> dict[int, bytes]:
         """All hosts at once. Raises `HostsLost` once every other host has answered."""
+        ...
+
+    def settle(self) -> None:
+        """Hear that a step is through, and any trouble before it over."""
         ...
 
     def retire(self, host: int) -> None: ...
@@ -53,6 +58,9 @@ class LocalBackend:
 
     def call(self, requests: Mapping[int, bytes]) -> dict[int, bytes]:
         return {host: self._hosts[host].handle(request) for host, request in requests.items()}
+
+    def settle(self) -> None:
+        pass
 
     def retire(self, host: int) -> None:
         del self._hosts[host]

@@ -1,37 +1,67 @@
-"""Hosts as Ray actors, on an embedded Ray or a cluster. This is the one module that imports Ray."""
+"""Every call to Ray, behind the package's own terms. This is the one module that imports it."""
 
 import logging
-import pickle
-import signal
-import socket
-import tempfile
-import threading
 import time
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 import ray
-from ray._private import ray_constants
-from ray._private.authentication.authentication_token_setup import AuthenticationTokenLoader
-from ray.exceptions import AuthenticationError, GetTimeoutError, RayError, RayTaskError
+from ray._common.usage.usage_lib import get_cluster_metadata
+from ray._private import ray_constants, services, state, utils
+from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
+from ray._raylet import AuthenticationTokenLoader, GcsClient
+from ray.exceptions import (
+    ActorDiedError,
+    ActorUnavailableError,
+    AuthenticationError,
+    GetTimeoutError,
+    RayError,
+    RayTaskError,
+)
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from mpf_actors.errors import InputError, MpfError
-from mpf_actors.runtime.actor import Actor
-from mpf_actors.runtime.backend import HostsLost
+from mpf_actors.runtime.actor import Actor, worked
+from mpf_actors.runtime.interrupts import uninterrupted
+from mpf_actors.runtime.janitor import swept_folder
 from mpf_actors.runtime.job import Job
+from mpf_actors.runtime.joining import refuse_unjoinable
+from mpf_actors.runtime.pool import Loss, Node, Pool, usable_nodes
 from mpf_actors.runtime.ray_environment import embedded, environment
 from mpf_actors.runtime.settings import Runtime
 from mpf_actors.runtime.shipping import shipped
 
-_QUIET: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.ERROR, "configure_logging": True}
-_SECONDS_TO_START_ONE = 10.0
+
+class RayBackend(Pool):
+    def __init__(self, job: Job, runtime: Runtime, spares: int) -> None:
+        pickled = shipped(job)
+        with ExitStack() as stack:
+            stack.enter_context(connected(runtime))
+            super().__init__(_RayCluster(pickled), runtime, spares)
+            stack.callback(super().close)
+            self._exit = stack.pop_all()
+
+    def close(self) -> None:
+        with uninterrupted():
+            self._exit.close()
+
+
+def mapped(work: Callable[[Any], Any], tasks: Sequence[Any], runtime: Runtime) -> Iterator[Any]:
+    """`work(task)` for each task in order, spread over Ray's CPUs."""
+    pickled = shipped(work)
+    with connected(runtime):
+        cluster, remote = _RayCluster(pickled), ray.remote(worked)
+        usable_nodes(cluster, runtime.timeout)
+        for pending in [remote.remote(cluster.code, cluster.version, task) for task in tasks]:
+            reply = _answer(pending, None, 0)
+            if isinstance(reply, Loss):
+                raise MpfError(f"a run of the study failed on Ray: its worker {reply.cause}")
+            if isinstance(reply, MpfError):
+                raise reply
+            yield reply
 
 
 @contextmanager
@@ -41,243 +71,130 @@ def connected(runtime: Runtime) -> Iterator[None]:
         yield
         return
     with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            handler = signal.getsignal(signal.SIGTERM) or signal.SIG_DFL
-            stack.callback(signal.signal, signal.SIGTERM, handler)
+        # Through this Ray remarks on many workers, dead ones and lost nodes, all of which the run deals with.
+        stack.enter_context(patch("ray._private.worker.print_to_stdstream", lambda *_, **__: None))
+        # Ray reads these from the environment when it is imported, which the caller may have done already.
+        stack.enter_context(
+            patch.multiple(
+                ray_constants,
+                ENABLE_RAY_CLUSTER=False,
+                RAY_ENABLE_UV_RUN_RUNTIME_ENV=False,
+                RAY_DISABLE_FAILURE_SIGNAL_HANDLER=True,
+            )
+        )
+        tokens = AuthenticationTokenLoader.instance()
+        tokens.reset_cache()
+        stack.callback(tokens.reset_cache)
         if runtime.address:
-            _join(runtime.address, runtime.timeout)
-            stack.callback(ray.shutdown)
+            refuse_unjoinable(runtime.address, runtime.timeout)
+            _init(stack, {}, address=runtime.address)
         else:
-            _embed(stack)
+            home = stack.enter_context(swept_folder())
+            _init(
+                stack,
+                embedded(home),
+                address="local",
+                include_dashboard=False,
+                _node_ip_address="127.0.0.1",
+                resources={"TPU": 0},
+                # A Unix socket's path has about 100 characters, of which Ray takes 70.
+                _temp_dir=str(home) if len(str(home)) < 32 else None,
+            )
         yield
 
 
-def _embed(stack: ExitStack) -> None:
-    home = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="mpf-", ignore_cleanup_errors=True)))
-    # Ray reads these two from the environment when it is imported, which the caller may have done already.
-    stack.enter_context(patch.multiple(ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False))
-    tokens = AuthenticationTokenLoader.instance()
-    tokens.reset_cache()
-    stack.callback(tokens.reset_cache)
+def _init(stack: ExitStack, variables: Mapping[str, str], address: str, **options: Any) -> None:
     stack.callback(ray.shutdown, wait_for_processes=True)
-    with environment(embedded(home)):
-        ray.init(
-            address="local",
-            include_dashboard=False,
-            _node_ip_address="127.0.0.1",
-            resources={"TPU": 0},
-            # A Unix socket's path has about 100 characters, of which Ray takes 70.
-            _temp_dir=str(home) if len(str(home)) < 32 else None,
-            **_QUIET,
-        )
-
-
-def _join(address: str, timeout: float) -> None:
-    if address != "auto":
-        host, _, port = address.rpartition(":")
-        if not host or not port.isdigit() or "://" in host or int(port) > 65535:
-            raise InputError(
-                f'--address: expected the head node as host:port, such as "ray-head:6379", or "auto", not "{address}"'
-            )
+    with uninterrupted(), environment(variables), patch.object(utils, "set_sigterm_handler", lambda handler: None):
         try:
-            socket.create_connection((host.strip("[]"), int(port)), min(timeout, 10)).close()
-        except OSError as error:
-            raise InputError(f"--address: no Ray cluster answers at {address} ({error})") from None
-
-    # Ray retries for minutes, and cannot be told not to, so it gets a thread that can be left behind.
-    failures: list[BaseException] = []
-
-    def attempt() -> None:
-        try:
-            ray.init(address=address, **_QUIET)
-        except BaseException as error:
-            failures.append(error)
-
-    thread = threading.Thread(target=attempt, daemon=True)
-    with patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False):
-        thread.start()
-        thread.join(timeout)
-    if thread.is_alive():
-        raise InputError(
-            f"--address: {address} did not answer as a Ray head node within {timeout:g} s (runtime.timeout)"
-        )
-    for failure in failures:
-        if isinstance(failure, AuthenticationError):
-            raise InputError(
-                f"the cluster at {address} refused this driver's token. Set RAY_AUTH_TOKEN to the cluster's."
-            ) from None
-        raise InputError(f"cannot join the cluster at {address}: {failure}") from None
+            ray.init(address, log_to_driver=False, logging_level=logging.ERROR, **options)
+        except Exception as error:
+            if address == "local":
+                raise MpfError(f"the embedded Ray did not start: {_gist(error)}") from error
+            raise InputError(f"--address: cannot join the cluster at {address}: {_gist(error)}") from error
 
 
-@dataclass(frozen=True)
-class _Launched:
-    handle: Any
-    node: dict[str, Any]
-    loading: Any
-
-
-class RayBackend:
-    has_actors = True
-
-    def __init__(self, job: Job, runtime: Runtime, spares: int) -> None:
-        self._runtime, self._wanted_spares = runtime, spares
-        self._actors: dict[int, _Launched] = {}
-        self._spares: list[_Launched] = []
-        self._started, self._patience = 0, runtime.timeout
-        self._suspects: set[str] = set()
-        pickled = shipped(job)
-        with ExitStack() as stack:
-            stack.enter_context(connected(runtime))
-            self._job, self._class = ray.put(pickled), ray.remote(Actor)
-            self._exit = stack.pop_all()
-
-    def cpus(self) -> int:
-        return max(int(sum(node["Resources"]["CPU"] for node in self._nodes())), 1)
-
-    def start(self, count: int) -> dict[int, dict[str, Any]]:
-        began, first = time.monotonic(), not self._started
-        ready: list[tuple[_Launched, dict[str, Any]]] = []
-        for attempt in range(self._runtime.retries + 1):
-            missing = count - len(ready)
-            taken, self._spares = self._spares[:missing], self._spares[missing:]
-            fresh = self._launch(missing - len(taken), warm=False, beside=[*taken, *(actor for actor, _ in ready)])
-            if first:
-                self._refill(beside=fresh)
-            # A spare may have died since it loaded, so each actor is asked again.
-            asked = {index: actor.handle.identify.remote() for index, actor in enumerate(taken + fresh)}
-            seconds = (
-                self._runtime.timeout + _SECONDS_TO_START_ONE * (len(fresh) + len(self._spares) * first) / self.cpus()
-            )
-            answers, lost = _awaited(asked, seconds)
-            for index, actor in enumerate(taken + fresh):
-                if index in lost:
-                    self._discard(actor, suspect=True)
-                else:
-                    ready.append((actor, _checked(ray.get(actor.loading)) | answers[index]))
-            if not lost:
-                break
-            if attempt == self._runtime.retries or (first and not answers):
-                raise MpfError(f"an actor could not be started: it {next(iter(lost.values()))}")
-        if first:
-            _awaited({index: spare.loading for index, spare in enumerate(self._spares)}, seconds)
-        started = {}
-        for actor, facts in ready:
-            self._actors[self._started] = actor
-            started[self._started] = facts | {
-                "node": actor.node["NodeManagerAddress"],
-                "waited": round(time.monotonic() - began, 3),
-            }
-            self._started += 1
-        self._refill()
-        return {host: facts | {"spares": len(self._spares)} for host, facts in started.items()}
-
-    def call(self, requests: Mapping[int, bytes]) -> dict[int, bytes]:
-        began = time.monotonic()
-        calls = {host: self._actors[host].handle.handle.remote(request) for host, request in requests.items()}
-        replies, lost = _awaited(calls, self._patience)
-        if lost:
-            self._suspects |= {self._actors[host].node["NodeID"] for host in lost}
-            raise HostsLost(lost)
-        self._patience = max(self._patience, 5 * (time.monotonic() - began))
-        return {host: _checked(reply) for host, reply in replies.items()}
-
-    def retire(self, host: int) -> None:
-        self._discard(self._actors.pop(host))
-
-    def close(self) -> None:
-        with self._exit:
-            for actor in [*self._actors.values(), *self._spares]:
-                self._discard(actor)
-            self._actors, self._spares = {}, []
-
-    def _discard(self, actor: _Launched, suspect: bool = False) -> None:
-        ray.kill(actor.handle, no_restart=True)
-        if suspect:
-            self._suspects.add(actor.node["NodeID"])
-
-    def _refill(self, beside: Sequence[_Launched] = ()) -> None:
-        self._spares += self._launch(self._wanted_spares - len(self._spares), warm=True, beside=beside, optional=True)
-
-    def _nodes(self) -> list[dict[str, Any]]:
-        """The nodes that take work. A head started with no CPUs is not one."""
-        deadline = time.monotonic() + self._runtime.timeout
-        while not (nodes := [node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")]):
-            if time.monotonic() > deadline:
-                raise InputError(
-                    f"the cluster has had no node with a CPU for {self._runtime.timeout:g} s. Start a worker."
-                )
-            time.sleep(0.5)
-        return sorted(nodes, key=lambda node: node["NodeManagerAddress"])
-
-    def _launch(self, count: int, warm: bool, beside: Sequence[_Launched], optional: bool = False) -> list[_Launched]:
-        """Start actors on the least loaded nodes, without waiting. Nodes that have lost an actor come last."""
-        if count <= 0:
-            return []
-        nodes, each = self._nodes(), self._runtime.cpus_per_actor
-        load = Counter(actor.node["NodeID"] for actor in [*self._actors.values(), *self._spares, *beside])
-        launched = []
-        for _ in range(count):
-            roomy = [node for node in nodes if (load[node["NodeID"]] + 1) * each <= node["Resources"]["CPU"] + 1e-9]
-            if not roomy and optional:
-                break
-            if not roomy:
-                raise InputError(
-                    f"runtime.cpus_per_actor: {count} more actors of {each:g} CPUs do "
-                    f"not fit the cluster's {self.cpus()}. "
-                    "Lower it, pack the filters with --actors N, or add workers."
-                )
-            node = min(
-                roomy,
-                key=lambda node: (
-                    node["NodeID"] in self._suspects,
-                    load[node["NodeID"]] / node["Resources"]["CPU"],
-                ),
-            )
-            load[node["NodeID"]] += 1
-            handle: Any = self._class.options(
-                num_cpus=each,
-                enable_task_events=False,
-                scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False),
-            ).remote()
-            launched.append(_Launched(handle, node, handle.load.remote(self._job, version("mpf-actors"), warm)))
-        return launched
-
-
-def mapped(work: Callable[[Any], Any], tasks: Sequence[Any], runtime: Runtime) -> Iterator[Any]:
-    """`work(task)` for each task in order, spread over Ray's CPUs."""
-    with connected(runtime):
-        remote, code = ray.remote(_worked), ray.put(shipped(work))
-        for pending in [remote.remote(code, task) for task in tasks]:
-            yield _checked(ray.get(pending))
-
-
-def _worked(code: bytes, task: Any) -> Any:
+def first_contact(address: str) -> dict[str, Any]:
+    """What stands against joining a cluster, if anything. It may hang, so `joining` runs it in a child process."""
+    ray_constants.ENABLE_RAY_CLUSTER = False
     try:
-        return pickle.loads(code)(task)
-    except MpfError as error:
-        return error
-
-
-def _checked(reply: Any) -> Any:
-    if isinstance(reply, MpfError):
-        raise reply
-    return reply
-
-
-def _awaited(calls: Mapping[int, Any], seconds: float) -> tuple[dict[int, Any], dict[int, str]]:
-    """The answers that came in time, and why each of the others did not."""
-    deadline = time.monotonic() + seconds
+        head = services.canonicalize_bootstrap_address(address)
+    except ConnectionError:
+        return {"refusal": "none running"}
     try:
-        return dict(zip(calls, ray.get(list(calls.values()), timeout=seconds), strict=True)), {}
-    except (RayError, GetTimeoutError):
-        answers, lost = {}, {}
-    for key, call in calls.items():
+        ensure_token_if_auth_enabled(create_token_if_missing=False)
+    except AuthenticationError:
+        return {"refusal": "no token"}
+    try:
+        client = GcsClient(address=head)
+        facts, nodes = get_cluster_metadata(client) or {}, client.get_all_node_info().values()
+    except AuthenticationError:
+        return {"refusal": "wrong token"}
+    except RayError:
+        return {"refusal": "not ray"}
+    try:
+        utils.check_version_info(facts, "the driver")
+    except RuntimeError:
+        theirs = facts["ray_version"], facts["python_version"]
+        return {"refusal": "versions", "theirs": theirs, "ours": utils.compute_version_info()}
+    alive = {node.node_id.hex() for node in nodes if node.state == node.ALIVE}
+    return {} if alive.intersection(services.find_node_ids()) else {"refusal": "outsider"}
+
+
+class _RayCluster:
+    """The `Cluster` of a pool whose actors all take the same pickled code."""
+
+    def __init__(self, pickled: bytes) -> None:
+        self.code, self.version = ray.put(pickled), version("mpf-actors")
+        self._class: Any = ray.remote(Actor)
+
+    def nodes(self) -> list[Node]:
+        live = [node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")]
+        return [Node(node["NodeManagerAddress"], node["NodeID"], node["Resources"]["CPU"]) for node in live]
+
+    def free_cpus(self, node: Node) -> float:
+        return state.available_resources_per_node().get(node.id, {"CPU": node.cpus}).get("CPU", 0.0)
+
+    def launch(self, node: Node, cpus: float, warm: bool) -> Any:
+        place = NodeAffinitySchedulingStrategy(node.id, soft=False)
+        options = self._class.options(num_cpus=cpus, enable_task_events=False, scheduling_strategy=place)
+        return options.remote(self.code, self.version, warm)
+
+    def ask(self, calls: Mapping[int, tuple[Any, bytes | None]], seconds: float) -> dict[int, Any]:
+        deadline = time.monotonic() + seconds
+        pending = [
+            handle.identify.remote() if request is None else handle.handle.remote(request)
+            for handle, request in calls.values()
+        ]
         try:
-            answers[key] = ray.get(call, timeout=max(deadline - time.monotonic(), 0.01))
-        except GetTimeoutError:
-            lost[key] = f"gave no answer within {seconds:.0f} s (runtime.timeout)"
-        except RayTaskError as error:
-            lost[key] = f"raised {type(error.cause).__name__}: {error.cause}"
-        except RayError as error:
-            lost[key] = f"died ({type(error).__name__}: {str(error).strip().splitlines()[-1][:300]})"
-    return answers, lost
+            replies = ray.get(pending, timeout=seconds)
+        except RayError:
+            replies = [_answer(call, max(deadline - time.monotonic(), 0.01), seconds) for call in pending]
+        return dict(zip(calls, replies, strict=True))
+
+    def kill(self, handle: Any) -> None:
+        ray.kill(handle, no_restart=True)
+
+
+def _answer(call: Any, seconds_left: float | None, seconds: float) -> Any:
+    try:
+        return ray.get(call, timeout=seconds_left)
+    except GetTimeoutError:
+        return Loss("silent", f"gave no answer within {seconds:.0f} s (runtime.timeout)")
+    except ActorUnavailableError:
+        return Loss("silent", "could not be reached")
+    except RayTaskError as error:
+        return Loss("died", f"raised {type(error.cause).__name__}: {_gist(error.cause)}")
+    except ActorDiedError as error:
+        if error.actor_init_failed:
+            return Loss("unfit", _gist(error))
+        if "node" in str(error).partition("\n")[2].lower() and "SYSTEM_ERROR" not in str(error):
+            return Loss("died", "was lost with its node")
+        return Loss("died", "died: its process was killed, crashed or exited")
+    except RayError as error:
+        return Loss("died", f"died ({type(error).__name__}: {str(error).strip().partition(chr(10))[0][:200]})")
+
+
+def _gist(error: BaseException) -> str:
+    """The last line of one of Ray's long messages, which is the cause of any traceback in it."""
+    return str(error).strip().rpartition("\n")[2][:200]

@@ -79,6 +79,7 @@ class Supervisor:
                     raise MpfError(f"the same fault came back {len(causes)} times at step {step}: {lost}") from None
                 for host in lost.causes:
                     hosts.retire(host, "lost")
+        hosts.backend.settle()
         hosts.retire_idle()
         for cause in causes:
             self.recoveries += 1
