@@ -1,14 +1,6 @@
 """The HTML reports, and their plots."""
 
-from pathlib import Path
+from mpf_actors.report.comparison_page import write_comparison_report
+from mpf_actors.report.run_page import write_report
 
-from mpf_actors.files.comparison import Comparison
-from mpf_actors.files.result import Result
-
-
-def write_report(result: Result, path: Path) -> None:
-    pass
-
-
-def write_comparison_report(comparison: Comparison, path: Path) -> None:
-    pass
+__all__ = ["write_comparison_report", "write_report"]
