@@ -1,0 +1,147 @@
+"""The extended Kalman filter, and the Gaussian sum filter that runs several side by side."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from mpf_actors.arrays import Floats, Mask
+from mpf_actors.filters.batch import Clock
+from mpf_actors.filters.dynamics import Motion
+from mpf_actors.filters.gaussian_sum.belief import Belief, fitted
+from mpf_actors.filters.gaussian_sum.correction import Correction, kalman_correction
+from mpf_actors.filters.gaussian_sum.laws import shortest
+from mpf_actors.filters.gaussian_sum.matrices import outer, repaired_root
+from mpf_actors.filters.gaussian_sum.probe import Probe
+from mpf_actors.filters.gaussian_sum.readings import Readings
+from mpf_actors.filters.gaussian_sum.response import Noise
+from mpf_actors.filters.gaussian_sum.transition import Transition
+from mpf_actors.filters.kernels import reweigh
+from mpf_actors.filters.likelihood import Evidence
+from mpf_actors.filters.method import Cloud, Method, Update
+from mpf_actors.filters.resampling import systematic
+from mpf_actors.model.random import Random
+from mpf_actors.model.structure import Structure
+from mpf_actors.parameters import Count
+
+
+@dataclass(frozen=True, kw_only=True)
+class Extended(Method):
+    """One Gaussian, with mixture noise replaced by its moments. Subclasses vary `advance` and `correct`."""
+
+    belief: ClassVar[Any] = Belief
+    #: Whether each label of mixture noise makes a Gaussian of its own.
+    by_label: ClassVar[bool] = False
+
+    #: A Gaussian needs several draws of its parents to see their spread.
+    children: Count = 16
+
+    @property
+    def size(self) -> int:
+        """Gaussians that a belief keeps."""
+        return 1
+
+    def objection(self, structure: Structure, clock: Clock) -> str | None:
+        probe = Probe(structure, clock)
+        return probe.unless_additive_readings() or probe.unless_normal_transition()
+
+    def for_trial(self, particles: int) -> Method:
+        return replace(self, particles=particles, children=min(self.children, 2))
+
+    def adopt(self, cloud: Cloud, angles: Mask) -> Belief:
+        """The first Gaussian takes all the weight, until mixture noise gives the others some."""
+        filters, count, dimension = cloud.particles.shape
+        mean, covariance = fitted(*cloud, angles)
+        means, roots = (np.repeat(array[:, None], self.size, axis=1) for array in (mean, repaired_root(covariance)))
+        shares, each = np.tile(np.eye(self.size)[0], (filters, 1)), math.ceil(count / self.size)
+        fixed = Random(0, np.zeros(filters, np.int64))
+        return Belief.of(shares, means, roots, np.empty((filters, self.size, 0, dimension)), each, fixed)
+
+    def predict(self, belief: Belief, motion: Motion, random: Random) -> Belief:
+        transition = Transition(motion, self.children, self.by_label)
+        shares, means, covariances = self.advance(belief, transition)
+        roots = repaired_root(_flat(covariances))
+        transition.require_finite(roots, "the predicted covariance is infinite, or not positive semi-definite")
+        tracers = np.repeat(belief.tracers, shares.shape[2], axis=1)
+        shares = _flat(belief.shares[..., None] * shares)
+        return Belief.of(shares, _flat(means), roots, tracers, belief.each, random.fork("predicted cloud"))
+
+    def update(self, prediction: Belief, evidence: Evidence, random: Random) -> Update:
+        readings = Readings(evidence, self.by_label)
+        log_all, log_owned, means, roots, tracers = map(_flat, self.correct(prediction, readings))
+        readings.require_finite(means, "the corrected mean is NaN or infinite")
+        before = np.repeat(prediction.shares, means.shape[1] // prediction.shares.shape[1], axis=1)
+        shares, log_total = reweigh(before, log_all)
+        readings.require_finite(log_total, "the likelihood is zero, NaN or infinite")
+        means = shortest(means, evidence.batch.angles[:, None])
+        posterior = Belief.of(shares, means, roots, tracers, prediction.each, random.fork("corrected cloud"))
+        log_likelihood, starved = reweigh(before, log_owned)[1], np.zeros(len(shares), bool)
+        return Update(self.reduce(posterior, random), Cloud(*posterior[:2]), log_likelihood, starved)
+
+    def advance(self, belief: Belief, transition: Transition) -> Noise:
+        """Each Gaussian after the transition, under each of its labels."""
+        shares, means, noise = transition.noise(belief.means)
+        labels = shares.shape[2]
+        points, spreads = (np.repeat(array, labels, axis=1) for array in (belief.means, belief.spreads))
+        _, jacobians = transition.linearised(points, spreads, np.arange(points.shape[1]) % labels)
+        return Noise(shares, means, outer(jacobians.reshape(noise.shape) @ belief.roots[:, :, None]) + noise)
+
+    def correct(self, prediction: Belief, readings: Readings) -> Correction:
+        shares, _, covariances = readings.noise(prediction.means)
+        points = np.repeat(prediction.means[:, :, None], shares.shape[2], axis=2)
+        return corrected_about(points, prediction, readings, shares, readings.noise_root(covariances))
+
+    def reduce(self, posterior: Belief, random: Random) -> Belief:
+        return posterior
+
+
+@dataclass(frozen=True, kw_only=True)
+class GaussianSum(Extended):
+    """Pal and Coates's EKF-GMM, equations 7 to 18. Their M is `gaussians`."""
+
+    by_label: ClassVar[bool] = True
+
+    gaussians: Count = 3
+    #: The way back to that many, after mixture noise has multiplied them.
+    reduction: Literal["heaviest", "resample"] = "heaviest"
+
+    @property
+    def size(self) -> int:
+        return self.gaussians
+
+    def reduce(self, posterior: Belief, random: Random) -> Belief:
+        if self.reduction == "resample":
+            kept = systematic(posterior.shares, self.gaussians, random.fork("reduction"))
+            return posterior.reduced(kept, np.full(kept.shape, 1 / self.gaussians))
+        # Rounded, so that symmetric labels tie in the same way in every batch.
+        order = np.argsort(-posterior.shares.astype(np.float32), axis=1, kind="stable")
+        kept = order[:, : self.gaussians]
+        shares = np.take_along_axis(posterior.shares, kept, axis=1)
+        return posterior.reduced(kept, shares / shares.sum(axis=1, keepdims=True))
+
+
+def linearised_at(points: Floats, prediction: Belief, readings: Readings) -> tuple[Floats, Floats]:
+    """Residuals and Jacobians at `(filters, gaussians, labels, points, dimension)` points."""
+    filters, gaussians, labels, each, dimension = points.shape
+    spreads = np.repeat(prediction.spreads, labels * each, axis=1)
+    label_of = np.arange(gaussians * labels * each) // each % labels
+    means, jacobians = readings.linearised(points.reshape(filters, -1, dimension), spreads, label_of)
+    leading = points.shape[:-1]
+    return readings.residuals(means).reshape(*leading, -1), jacobians.reshape(*leading, -1, dimension)
+
+
+def corrected_about(
+    points: Floats, prediction: Belief, readings: Readings, shares: Floats, noise: Floats
+) -> Correction:
+    """The Kalman update with the readings linearised about a point for each Gaussian and label."""
+    residuals, jacobians = (array[:, :, :, 0] for array in linearised_at(points[:, :, :, None], prediction, readings))
+    residuals = residuals + (jacobians @ (points - prediction.means[:, :, None])[..., None])[..., 0]
+    slopes = jacobians @ prediction.roots[:, :, None]
+    return kalman_correction(readings, prediction.means, prediction.roots, shares, residuals, slopes, noise)
+
+
+def _flat(array: Floats) -> Floats:
+    """Every Gaussian under every label as a Gaussian of its own."""
+    filters, gaussians, labels = array.shape[:3]
+    return np.ascontiguousarray(array).reshape(filters, gaussians * labels, *array.shape[3:])

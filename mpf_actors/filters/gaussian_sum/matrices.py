@@ -1,0 +1,58 @@
+"""Square roots of covariances, kept valid, and triangular systems."""
+
+import numpy as np
+
+from mpf_actors.arrays import Floats, plain
+from mpf_actors.model.elementary import kernel
+from mpf_actors.model.linear_algebra import root
+
+#: An eigenvalue of a correlation matrix below this is a fault, where one just under zero is rounding.
+_CLEARLY_NEGATIVE = -1e-6
+
+
+def outer(columns: Floats) -> Floats:
+    """The covariance of which `columns` is a square root."""
+    return columns @ columns.mT
+
+
+def repaired_root(covariances: Floats) -> Floats:
+    """Square roots, with the directions that rounding has made negative set to zero. Nan if that is not all."""
+    roots = root(covariances)
+    variances = np.diagonal(covariances, axis1=-2, axis2=-1)
+    sound = (np.abs((roots**2).sum(axis=-1) - variances) <= 1e-8 * variances).all(axis=-1)
+    broken = ~sound & np.isfinite(covariances).all(axis=(-2, -1))
+    if broken.any():
+        stds = np.sqrt(np.abs(variances[broken]))[..., None]
+        scales = np.where(stds > 0, stds, 1.0)
+        values, vectors = np.linalg.eigh(covariances[broken] / scales / scales.mT)
+        lengths = np.where(values < _CLEARLY_NEGATIVE, np.nan, np.sqrt(np.maximum(values, 0.0)))
+        roots[broken] = stds * vectors * lengths[:, None]
+    return roots
+
+
+def solve_lower(lower: Floats, right: Floats) -> Floats:
+    """`inv(lower) @ right`. Leading axes of `right` beyond those of `lower` share its matrices."""
+    size = lower.shape[-1]
+    solved = np.array(right, float, order="C")
+    _substitute(plain(lower).reshape(-1, size, size), solved.reshape(-1, *right.shape[-2:]))
+    return solved
+
+
+def log_diagonal(lower: Floats) -> Floats:
+    return np.log(np.diagonal(lower, axis1=-2, axis2=-1))
+
+
+@kernel
+def _substitute(lowers: Floats, systems: Floats) -> None:
+    sharing = len(systems) // len(lowers)
+    for index in range(len(systems)):
+        lower, system = lowers[index // sharing], systems[index]
+        for row in range(len(lower)):
+            for earlier in range(row):
+                factor = lower[row, earlier]
+                if factor != 0:  # independent noise leaves nearly all of them zero
+                    for column in range(system.shape[1]):
+                        system[row, column] -= factor * system[earlier, column]
+            inverse = 1 / lower[row, row]
+            for column in range(system.shape[1]):
+                system[row, column] *= inverse

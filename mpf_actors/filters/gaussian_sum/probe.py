@@ -1,0 +1,105 @@
+"""Tries a model at a few states before a run, to see what kind of noise it has and whether its Jacobians are right."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mpf_actors.arrays import Floats
+from mpf_actors.filters.batch import NO_DRAWS, Batch, Clock
+from mpf_actors.filters.dynamics import Dynamics, Motion
+from mpf_actors.filters.gaussian_sum.derivatives import DIFFERENTIABLE
+from mpf_actors.filters.gaussian_sum.laws import Group, covariance_of, is_normal, labelled, leaves, mean_of
+from mpf_actors.filters.gaussian_sum.readings import Readings
+from mpf_actors.filters.gaussian_sum.response import Response
+from mpf_actors.filters.gaussian_sum.transition import Transition, transition_groups
+from mpf_actors.filters.likelihood import Evidence, Sensors
+from mpf_actors.filters.sensing import Terms
+from mpf_actors.model.blame import blamed
+from mpf_actors.model.distributions import Exactly, FromScipy
+from mpf_actors.model.random import Random
+from mpf_actors.model.reach import reads_at
+from mpf_actors.model.structure import Structure
+
+_STATES = 11
+_TOLERANCE = 1e-3
+
+
+class Probe:
+    """The states are draws after one step, since a prior may be a single point."""
+
+    def __init__(self, structure: Structure, clock: Clock) -> None:
+        self.structure, self.clock = structure, clock
+        self.motion = Motion(Dynamics(Batch.whole(structure)), clock, Random(0), shared_draws=False)
+        self.states = self.motion.propagate(self.motion.dynamics.prior(_STATES, clock, Random(1)))
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        structure, reads = self.structure, self.structure.reads
+        if reads is None:
+            reads = reads_at(structure, self.states[0, 0][structure.position], np.zeros(structure.components))
+        numbers = np.arange(structure.sensors)
+        terms = Terms(np.zeros_like(numbers), numbers, np.ones(len(numbers), bool), reads)
+        readings = np.zeros((structure.sensors, structure.channels))
+        return Evidence(Sensors(self.motion.dynamics.batch, terms), readings, self.clock, Random(0), 1, False)
+
+    def transitions(self, seed: int = 0) -> list[Group]:
+        return transition_groups(
+            Motion(self.motion.dynamics, self.clock, Random(seed), False), self.states, 1, NO_DRAWS
+        )
+
+    def unless_normal_transition(self) -> str | None:
+        for group, again in zip(self.transitions(), self.transitions(seed=1), strict=True):
+            if not is_normal(group.law):
+                return f"it needs additive normal noise in the transition, which has {_odd_one(group)}"
+            if not np.array_equal(mean_of(group.law, group.shape), mean_of(again.law, again.shape), equal_nan=True):
+                return "it needs additive normal noise in the transition, which draws its own"
+        return None
+
+    def unless_additive_readings(self) -> str | None:
+        for group in Readings(self.evidence, by_label=True).groups(self.states):
+            if not is_normal(group.law) or any(isinstance(leaf, Exactly) for leaf in leaves(group.law)):
+                return f"it needs additive normal noise in the readings, which have {_odd_one(group)}"
+            for _, part in labelled(group.law, alone=True):
+                covariances = covariance_of(part, group.shape)
+                if not np.allclose(covariances, covariances[:, :1], rtol=1e-6, atol=0, equal_nan=True):
+                    return "it needs additive noise in the readings, whose spread here depends on the state"
+        return None
+
+
+def jacobian_faults(structure: Structure, clock: Clock) -> dict[str, str | None]:
+    """For each Jacobian method that a model has, how it differs from central differences; None if it agrees."""
+    names = [name for name in DIFFERENTIABLE if hasattr(structure.model, f"{name}_jacobian")]
+    if not names:
+        return {}
+    with np.errstate(all="ignore"):
+        probe = Probe(structure, clock)
+        return {f"{name}_jacobian": _fault(probe, name) for name in names}
+
+
+def _fault(probe: Probe, name: str) -> str | None:
+    spreads = np.repeat(probe.states.std(axis=1, keepdims=True) / 100, _STATES, axis=1)
+
+    def slopes(numerical: set[str]) -> list[Floats]:
+        response: Response = (
+            Transition(probe.motion, 1, False, numerical)
+            if name == "transition"
+            else Readings(probe.evidence, False, numerical)
+        )
+        with blamed(response.place(0)):
+            parts = response.slopes(response.groups(probe.states), probe.states, spreads, np.zeros(_STATES, np.int64))
+        return [np.where(part.sources[:, None, None] >= 0, part.values, 0.0) for part in parts]
+
+    for stated, found in zip(slopes(set(DIFFERENTIABLE) - {name}), slopes(set(DIFFERENTIABLE)), strict=True):
+        allowed = _TOLERANCE * np.abs(found).max(axis=1, keepdims=True) + 1e-6 * np.abs(found).max()
+        excess = np.nan_to_num(np.abs(stated - found) - allowed, nan=np.inf)
+        if excess.max() > 0:
+            worst = np.unravel_index(excess.argmax(), excess.shape)
+            return f"it gives a slope of {stated[worst]:.6g} where central differences give {found[worst]:.6g}"
+    return None
+
+
+def _odd_one(group: Group) -> str:
+    odd = next((leaf for leaf in leaves(group.law) if not is_normal(leaf)), None)
+    if odd is None:
+        return "no noise"
+    return "a SciPy distribution" if type(odd) is FromScipy else f"a {type(odd).__name__} distribution"

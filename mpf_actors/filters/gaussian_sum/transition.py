@@ -1,0 +1,85 @@
+"""The model's transition as a function of each filter's own state."""
+
+from collections.abc import Collection
+from functools import partial
+
+import numpy as np
+
+from mpf_actors.arrays import Floats, Ints
+from mpf_actors.filters.calls import Call, fitting
+from mpf_actors.filters.dynamics import Motion
+from mpf_actors.filters.gaussian_sum.derivatives import Slopes, declared, differences
+from mpf_actors.filters.gaussian_sum.laws import Group
+from mpf_actors.filters.gaussian_sum.response import Response, has_one_component_each
+from mpf_actors.model.base import Step
+from mpf_actors.model.distributions import Distribution
+
+
+def transition_groups(motion: Motion, particles: Floats, repeats: int, foreign: Floats) -> list[Group]:
+    """The distribution of the next state, for each particle `repeats` times over while the foreign draws cycle."""
+    dynamics, groups = motion.dynamics, []
+    for kind in dynamics.kinds:
+        own, parents = dynamics.inputs(kind, particles, repeats, foreign)
+        outputs = kind.own[..., 0] % dynamics.batch.dimension
+        groups.append(Group(kind.call, outputs, _law(motion, kind.call, own, parents), own.shape, (own, parents)))
+    return groups
+
+
+class Transition(Response):
+    name = "transition"
+
+    def __init__(self, motion: Motion, draws: int, by_label: bool, numerical: Collection[str] = ()) -> None:
+        batch = motion.dynamics.batch
+        super().__init__(batch, motion.clock, by_label, numerical)
+        self.motion, self._foreign = motion, motion.foreign(1, draws)
+        self.indices, self.angles, self.present = batch.coordinates, batch.angles, np.ones_like(batch.angles)
+        self.alone, self.draws = has_one_component_each(batch), self._foreign.shape[1]
+
+    def groups(self, points: Floats) -> list[Group]:
+        return transition_groups(self.motion, points, self.draws, self._foreign)
+
+    def slopes(self, groups: list[Group], points: Floats, spreads: Floats, labels: Ints) -> list[Slopes]:
+        dynamics, parts = self.motion.dynamics, []
+        for kind, group in zip(dynamics.kinds, groups, strict=True):
+            scales = dynamics.inputs(kind, spreads, self.draws, np.zeros_like(self._foreign))
+            stated = self._stated(group)
+            angles = self.angles[group.call.rows[:, None], group.outputs][:, None, None]
+            for argument, sources in enumerate((kind.own, kind.parents)):
+                if not (sources >= 0).any():
+                    continue
+                given = group.given[argument]
+                if stated:
+                    values = declared(stated[argument], group.shape, given)
+                else:
+                    values = differences(partial(self._moved, group, argument, labels), given, scales[argument], angles)
+                flat = sources.reshape(len(sources), -1)
+                parts.append(Slopes(self.over_draws(values), group.call.rows, group.outputs, flat))
+        return parts
+
+    def _stated(self, group: Group) -> tuple[Floats, Floats] | None:
+        jacobian = self.jacobian_method("transition")
+        if jacobian is None:
+            return None
+
+        def pair(own: Floats, parents: Floats, step: Step) -> tuple[Floats, Floats]:
+            returned = jacobian(own, parents, step)
+            if not (isinstance(returned, tuple) and len(returned) == 2):
+                raise TypeError("expected a pair: the derivatives by own, and those by parents")
+            return returned
+
+        streams = self.motion.random.fork("transition", group.call.component[:, 0])
+        return group.call("transition_jacobian", pair, self.clock, streams, group.shape[1], *group.given)
+
+    def _moved(self, group: Group, argument: int, labels: Ints, moved: Floats) -> Floats:
+        other = np.repeat(group.given[1 - argument], moved.shape[1] // group.shape[1], axis=1)
+        own, parents = (other, moved) if argument else (moved, other)
+        return self.picked(_law(self.motion, group.call, own, parents), own.shape, labels)
+
+
+def _law(motion: Motion, call: Call, own: Floats, parents: Floats) -> Distribution:
+    def transition(own: Floats, parents: Floats, step: Step) -> Distribution:
+        # Copies, as a model may work in place on arguments that are used again here.
+        return fitting(call.batch.structure.model.transition(own.copy(), parents.copy(), step), own.shape)
+
+    streams = motion.random.fork("transition", call.component[:, 0])
+    return call("transition", transition, motion.clock, streams, own.shape[1], own, parents)

@@ -1,0 +1,47 @@
+"""The unscented Kalman filter, which needs no derivatives."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpf_actors.arrays import Floats
+from mpf_actors.filters.gaussian_sum.belief import Belief
+from mpf_actors.filters.gaussian_sum.correction import Correction, kalman_correction
+from mpf_actors.filters.gaussian_sum.extended import Extended
+from mpf_actors.filters.gaussian_sum.laws import shortest
+from mpf_actors.filters.gaussian_sum.matrices import outer
+from mpf_actors.filters.gaussian_sum.readings import Readings
+from mpf_actors.filters.gaussian_sum.response import Noise, Response
+from mpf_actors.filters.gaussian_sum.transition import Transition
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unscented(Extended):
+    """Sigma points with κ = max(3 - dimension, 0), so that no weight is negative and covariances stay definite."""
+
+    def advance(self, belief: Belief, transition: Transition) -> Noise:
+        shares, _, noise = transition.noise(belief.means)
+        mean, slopes, unexplained = _transformed(belief, transition)
+        return Noise(shares, mean, outer(slopes) + unexplained + noise)
+
+    def correct(self, prediction: Belief, readings: Readings) -> Correction:
+        shares, _, noise = readings.noise(prediction.means)
+        mean, slopes, unexplained = _transformed(prediction, readings)
+        residuals, lower = readings.residuals(mean), readings.noise_root(noise + unexplained)
+        return kalman_correction(readings, prediction.means, prediction.roots, shares, residuals, slopes, lower)
+
+
+def _transformed(belief: Belief, response: Response) -> tuple[Floats, Floats, Floats]:
+    """The outputs' mean, their slopes along the columns of the root, and the covariance that those leave out."""
+    dimension = belief.means.shape[2]
+    reach = max(dimension, 3)
+    arms = math.sqrt(reach) * belief.roots[:, 0].mT
+    values = response.means(belief.means + np.concatenate([np.zeros_like(belief.means), arms, -arms], axis=1))[:, :, 0]
+    centre = values[:, :1]
+    above, below = np.split(shortest(values[:, 1:] - centre, response.angles[:, None]), 2, axis=1)
+    bends = (above + below) / 2
+    shift = bends.sum(axis=1, keepdims=True) / reach
+    unexplained = (outer((bends - shift).mT) + (reach - dimension) * outer(shift.mT)) / reach
+    slopes = (above - below).mT / (2 * math.sqrt(reach))
+    return (centre + shift)[:, None], slopes[:, None, None], unexplained[:, None, None]
