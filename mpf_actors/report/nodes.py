@@ -32,7 +32,7 @@ def node_load(tables: Mapping[str, pl.DataFrame], layout: Layout) -> Figure:
     networks = [(name, table) for name, table in tables.items() if len(table)]
     if not networks:
         raise NothingToShow("the scenario has no [network], so there is no load on nodes to plot")
-    shown = networks[:_MOST_MAPS]
+    shown = networks[:-2][: _MOST_MAPS - 2] + networks[-2:]  # the baselines come last
     loads = [(table["sent_bytes"] + table["received_bytes"]).to_numpy().astype(float) for _, table in shown]
     # A root scale keeps the quiet nodes apart when a few relays carry far more.
     scale = PowerNorm(0.5, 0, max(1, *(load.max() for load in loads)))
@@ -48,7 +48,7 @@ def node_load(tables: Mapping[str, pl.DataFrame], layout: Layout) -> Figure:
         is_coordinator = (np.arange(len(table)) == layout.coordinator_node) & table.select("x", "y").equals(first)
         for kind, which, reach in (
             ("coordinator", is_coordinator, 1.3),
-            ("dead", table["alive"].to_numpy() < 0.5, 0.6),
+            ("dead", table["alive"].to_numpy() < 0.5, 1.2),
         ):
             if which.any():
                 axes.plot(*places[which].T, markersize=max(reach * area**0.5, 3), label=kind, **_MARKS[kind])
@@ -60,5 +60,5 @@ def node_load(tables: Mapping[str, pl.DataFrame], layout: Layout) -> Figure:
     if marked:
         canvas.legend(figure, [(kind, canvas.key(**style)) for kind, style in _MARKS.items() if kind in marked])
     if len(shown) < len(networks):
-        canvas.note(figure, f"the first {len(shown)} of {len(networks)} variants")
+        canvas.note(figure, f"{len(shown)} of {len(networks)} variants")
     return figure

@@ -117,5 +117,5 @@ def _strides(least: float) -> Iterator[int]:
 
 
 def _brief(time: str) -> str:
-    """A decimal time without its rounding error, and any other as it is."""
-    return f"{float(time):.13g}" if re.fullmatch(r"-?\d+\.\d{7,}", time) else time
+    """A long decimal time with fewer digits, and any other as it is."""
+    return f"{float(time):.13g}" if len(time) > 14 and re.fullmatch(r"-?\d+\.\d+", time) else time

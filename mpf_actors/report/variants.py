@@ -34,7 +34,8 @@ def frontier(comparison: Comparison) -> Figure:
     figure, (axes,) = canvas.panels([4.0], right=2.9 if is_named else 0.35)
     line = axes.plot(cost[best], error[best], color="#9aa5b1", drawstyle="steps-post", label="frontier")[0]
     entries: list[tuple[str, Artist]] = []
-    ceiling = _ceiling(~is_baseline | np.isin(np.arange(len(table)), best), error, low, high, comparison.budget)
+    is_best = np.isin(np.arange(len(table)), best)
+    ceiling = _ceiling(~is_baseline | is_best, error, low, high, comparison.budget)
     is_far = is_baseline & (error > ceiling)
     labels = [f"{row + 1}" + f" ({number(error[row])})" * bool(is_far[row]) for row in range(len(table))]
     error = np.where(is_far, ceiling, error)
@@ -51,7 +52,7 @@ def frontier(comparison: Comparison) -> Figure:
             axes.plot(row[comparison.cost], row["error"], markersize=13, label="cheapest", **_CHOSEN)
             entries.append(("cheapest within it", canvas.key(markersize=10, **_CHOSEN)))
     _scales(axes, cost, error)
-    _label_points(axes, cost, error, labels)
+    _label_points(axes, cost, np.where(is_named | is_baseline | is_best, error, np.nan), labels)
     for index, name in enumerate(table["variant"] if is_named else ()):
         label = f"{index + 1}: {canvas.literal(name, 38)}"
         axes.text(1.04, 1 - index / _MOST_NAMED, label, transform=axes.transAxes, va="top", size=FONT_SIZE, color=INK)
