@@ -1,5 +1,6 @@
 """The compiled walk of messages across the network, frame by frame and hop by hop."""
 
+import heapq
 from typing import NamedTuple
 
 import numpy as np
@@ -37,65 +38,78 @@ class Nodes(NamedTuple):
     links: np.ndarray
 
 
-@kernel
-def walk(
-    stops: Ints,
-    sizes: Ints,
-    times: Floats,
-    next_hops: np.ndarray,
-    link: Link,
-    nodes: Nodes,
-    busy: Floats,
-    state: np.uint64,
-) -> tuple[Mask, Ints, Floats, int]:
-    """Carry each message through its row of `stops`, in order, until a node runs flat.
+class Journeys(NamedTuple):
+    """Some messages on their way, which `walk` changes in place."""
 
-    `times` holds when each may leave, and then when it arrived. `busy` is when each node's radio is next
-    free. Returns which arrived, their `(messages, 3)` hops, frames and bytes, their joules, and how many
-    messages it dealt with: the rest need new routes.
+    sizes: Ints
+    #: Where each one is, where it is heading, and where it goes from there.
+    here: Ints
+    heading: Ints
+    last: Ints
+    #: When it came to where it is.
+    times: Floats
+    travelling: Mask
+    delivered: Mask
+    hops: Ints
+    frames: Ints
+    radio_bytes: Ints
+    joules: Floats
+
+
+@kernel
+def walk(journeys: Journeys, next_hops: np.ndarray, link: Link, nodes: Nodes, busy: Floats, state: np.uint64) -> None:
+    """Move messages on, always the earliest, until all are through or a node runs flat and routes must mend.
+
+    `busy` is when each node's radio is next free.
     """
-    delivered, counts, joules = (
-        np.zeros(len(sizes), np.bool_),
-        np.zeros((len(sizes), 3), np.int64),
-        np.zeros(len(sizes)),
-    )
-    for message in range(len(sizes)):
-        here, going, drained = stops[message, 0], nodes.alive[stops[message, 0]], False
-        for stop in stops[message, 1:]:
-            while going and here != stop:
-                there, time = next_hops[stop, here], max(times[message], busy[here])
-                going = there >= 0 and time <= link.deadline
-                counts[message, 0] += going
-                left = sizes[message]
-                while going and left > 0:
-                    size = min(left, link.frame_payload) + link.frame_header
-                    left -= link.frame_payload
-                    going = False
-                    for _ in range(link.attempts):
-                        if not _affords(nodes, here, size * link.send_per_byte):
-                            break
-                        time += size * link.seconds_per_byte
-                        counts[message, 1] += 1
-                        counts[message, 2] += size
-                        joules[message] += size * link.send_per_byte
-                        nodes.sent[here] += size
-                        if not _affords(nodes, there, size * link.receive_per_byte):
-                            break
-                        joules[message] += size * link.receive_per_byte
-                        nodes.received[there] += size
-                        state, bits = following(state)
-                        going = unit(bits) >= link.chances[nodes.links[here, there]]
-                        nodes.links[here, there] = CLEAR if going else LOSING
-                        if going:
-                            break
-                    busy[here] = time
-                    drained |= not (nodes.alive[here] and nodes.alive[there])
-                times[message], here = time + link.latency, there
-                going = going and times[message] <= link.deadline
-        delivered[message] = going
-        if drained:
-            return delivered, counts, joules, message + 1
-    return delivered, counts, joules, len(sizes)
+    waiting = [(journeys.times[message], message) for message in np.flatnonzero(journeys.travelling)]
+    heapq.heapify(waiting)
+    while waiting:
+        time, message = heapq.heappop(waiting)
+        here = journeys.here[message]
+        if here == journeys.heading[message]:
+            journeys.heading[message] = journeys.last[message]
+        there, start = next_hops[journeys.heading[message], here], max(time, busy[here])
+        journeys.travelling[message] = False
+        if here == journeys.heading[message]:
+            journeys.delivered[message] = nodes.alive[here] and time <= link.deadline
+        elif there >= 0 and start <= link.deadline:
+            state, seconds, crossed = _hop(journeys, message, there, link, nodes, state)
+            busy[here] = start + seconds
+            if crossed:
+                journeys.here[message], journeys.travelling[message] = there, True
+                journeys.times[message] = busy[here] + link.latency
+                heapq.heappush(waiting, (journeys.times[message], message))
+            elif not (nodes.alive[here] and nodes.alive[there]):
+                return
+
+
+@kernel
+def _hop(
+    journeys: Journeys, message: int, there: int, link: Link, nodes: Nodes, state: np.uint64
+) -> tuple[np.uint64, float, bool]:
+    """Send a message's frames over one link, giving up at the first that fails for good."""
+    here, left, failures, seconds = journeys.here[message], journeys.sizes[message], 0, 0.0
+    journeys.hops[message] += 1
+    while left > 0 and failures < link.attempts:
+        size = min(left, link.frame_payload) + link.frame_header
+        if not _affords(nodes, here, size * link.send_per_byte):
+            break
+        seconds += size * link.seconds_per_byte
+        nodes.sent[here] += size
+        journeys.frames[message] += 1
+        journeys.radio_bytes[message] += size
+        journeys.joules[message] += size * link.send_per_byte
+        if not _affords(nodes, there, size * link.receive_per_byte):
+            break
+        nodes.received[there] += size
+        journeys.joules[message] += size * link.receive_per_byte
+        state, bits = following(state)
+        if unit(bits) < link.chances[nodes.links[here, there]]:
+            nodes.links[here, there], failures = LOSING, failures + 1
+        else:
+            nodes.links[here, there], failures, left = CLEAR, 0, left - link.frame_payload
+    return state, seconds, left <= 0
 
 
 @kernel

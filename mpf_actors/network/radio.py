@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mpf_actors.arrays import Ints
 from mpf_actors.exchange.ledger import Traffic, Transit
 from mpf_actors.exchange.messages import Kind
 from mpf_actors.model.random import Random
 from mpf_actors.network.deployment import Deployment
-from mpf_actors.network.hops import Link, Nodes, walk
+from mpf_actors.network.hops import Journeys, Link, Nodes, walk
 from mpf_actors.network.settings import Network
 
 _STATE = ("alive", "spent", "sent", "received", "links")
@@ -50,32 +49,16 @@ class Radio:
         """The same traffic with what became of it. A filter sends only once its earlier rounds have arrived."""
         if traffic.kind is not self._kind or traffic.kind is Kind.POLICY:
             self._kind, self._ready = traffic.kind, self._informed.copy()
-        from_sensor, stops = traffic.kind is Kind.READINGS, self._stops(traffic)
-        times = np.zeros(len(stops)) if from_sensor else self._ready[traffic.sender]
-        sizes, parts, done = traffic.payload + traffic.envelope, [], 0
-        while done < len(stops):
+        relayed = self._relayed and traffic.kind is not Kind.READINGS
+        journeys = self._journeys(traffic, relayed)
+        while journeys.travelling.any():
             alive = self.nodes.alive.sum()
-            *walked, count = walk(
-                stops[done:],
-                sizes[done:],
-                times[done:],
-                self._next_hops,
-                self._link,
-                self.nodes,
-                self._busy,
-                self._streams.state(),
-            )
-            parts.append([column[:count] for column in walked])
-            done += count
+            walk(journeys, self._next_hops, self._link, self.nodes, self._busy, self._streams.state())
             if self.nodes.alive.sum() < alive:
                 self._next_hops = self.deployment.next_hops(self.nodes.alive)
-        delivered, counts, joules = (np.concatenate(column) for column in zip(*parts, strict=True))
-        np.maximum.at(self._informed, traffic.receiver[delivered], times[delivered])
-        hops, frames, radio_bytes = counts.T
+        np.maximum.at(self._informed, traffic.receiver[journeys.delivered], journeys.times[journeys.delivered])
         return replace(
-            traffic,
-            relayed=self._relayed and not from_sensor,
-            transit=Transit(delivered, hops, frames, radio_bytes, joules),
+            traffic, relayed=relayed, transit=Transit(*(getattr(journeys, name) for name in Transit._fields))
         )
 
     def snapshot(self) -> dict[str, Any]:
@@ -85,13 +68,22 @@ class Radio:
         self.nodes = self.nodes._replace(**{name: snapshot[name].copy() for name in _STATE})
         self._next_hops = self.deployment.next_hops(self.nodes.alive)
 
-    def _stops(self, traffic: Traffic) -> Ints:
-        """Each message's first node, the node that it must pass, and its last."""
-        from_sensor = traffic.kind is Kind.READINGS
-        first = (self.deployment.sensor_nodes if from_sensor else self._homes)[traffic.sender]
+    def _journeys(self, traffic: Traffic, relayed: bool) -> Journeys:
+        from_sensor, count = traffic.kind is Kind.READINGS, len(traffic.sender)
         last = self._homes[traffic.receiver]
-        via = np.full_like(last, self.deployment.coordinator) if self._relayed and not from_sensor else last
-        return np.column_stack([first, via, last])
+        return Journeys(
+            sizes=traffic.payload + traffic.envelope,
+            here=(self.deployment.sensor_nodes if from_sensor else self._homes)[traffic.sender],
+            heading=np.full(count, self.deployment.coordinator) if relayed else last.copy(),
+            last=last,
+            times=np.zeros(count) if from_sensor else self._ready[traffic.sender],
+            travelling=np.ones(count, bool),
+            delivered=np.zeros(count, bool),
+            hops=np.zeros(count, np.int64),
+            frames=np.zeros(count, np.int64),
+            radio_bytes=np.zeros(count, np.int64),
+            joules=np.zeros(count),
+        )
 
 
 def _link(network: Network) -> Link:
