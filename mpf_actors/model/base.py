@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from mpf_actors.tables import Series
 
 REQUIRED = inspect.Parameter.empty
+# A model's methods are written against these, so a scenario cannot set them.
+_NAMING = ("state", "angles", "position", "channels")
 
 
 @dataclass(frozen=True)
@@ -140,7 +142,7 @@ def parameters_of(kind: Any) -> dict[str, tuple[Any, Any]]:
         for name in dict.fromkeys([*hints, *vars(ancestor)]):
             default = vars(ancestor).get(name, REQUIRED)
             is_code = default is not REQUIRED and (callable(default) or hasattr(default, "__get__"))
-            if not (name.startswith("_") or is_code or get_origin(hints.get(name)) is ClassVar):
+            if not (name.startswith("_") or name in _NAMING or is_code or get_origin(hints.get(name)) is ClassVar):
                 inherited = declared[name][0] if name in declared else _type_like(default)
                 declared[name] = hints.get(name, inherited), default
     return declared

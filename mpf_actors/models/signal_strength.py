@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from annotated_types import Gt
@@ -12,11 +12,30 @@ import mpf_actors as mpf
 _NEPERS = 10 / math.log(10)
 
 
+class Faded(mpf.Distribution):
+    """The logarithm of a gamma-distributed power, shifted and scaled to a mean and a standard deviation."""
+
+    def __init__(self, mean: np.ndarray, std: np.ndarray, fading: float) -> None:
+        from scipy.special import digamma, polygamma
+
+        self.scale = std / math.sqrt(polygamma(1, fading))
+        self.origin, self.fading = mean - self.scale * digamma(fading), fading
+
+    def quantile(self, probability: np.ndarray) -> np.ndarray:
+        from scipy.special import gammaincinv
+
+        return self.origin + self.scale * np.log(gammaincinv(self.fading, probability))
+
+    def log_density(self, value: np.ndarray) -> np.ndarray:
+        log_power = (value - self.origin) / self.scale
+        return self.fading * log_power - np.exp(log_power) - np.log(self.scale) - math.lgamma(self.fading)
+
+
 class SignalStrength(mpf.Model):
     """A target at distance d gives `power - 10 * path_loss * log10(d)` decibels, plus the sensor's offset."""
 
-    state: ClassVar = ("x", "y", "vx", "vy")  # type: ignore[misc]
-    position: ClassVar = ("x", "y")  # type: ignore[misc]
+    state = ("x", "y", "vx", "vy")
+    position = ("x", "y")
 
     #: `x, y, vx, vy` for each target. Without it, `targets` of them start anywhere in the area.
     start: np.ndarray | None = None
@@ -47,8 +66,10 @@ class SignalStrength(mpf.Model):
     path_loss: np.ndarray | mpf.Positive = 2.0
     offsets: np.ndarray | mpf.Finite = 0.0
     noise: np.ndarray | mpf.Positive = 1.0
-    #: Degrees of freedom of the noise. Infinite is normal; a few make it robust to fading.
-    degrees: Annotated[float, Gt(0)] = math.inf
+    #: Nakagami's shape, which skews the noise as multipath does: 1 is Rayleigh fading, and infinite is normal.
+    fading: Annotated[float, Gt(0)] = math.inf
+    #: The share of readings whose noise is four times as wide.
+    outliers: mpf.Fraction = 0.0
     #: Nearer than this, the signal grows no more. It removes the singularity at distance zero.
     nearest: mpf.Positive = 1.0
     #: Farther than this, a target sounds as it would at this distance.
@@ -94,7 +115,7 @@ class SignalStrength(mpf.Model):
         np.clip(squared, self.nearest**2, self.sensing_range**2, out=squared)
         return self._level(squared, step.sensor) - self._faintest[step.sensor]
 
-    def observation(self, total: np.ndarray, step: mpf.Step) -> mpf.Normal | mpf.StudentT:
+    def observation(self, total: np.ndarray, step: mpf.Step) -> mpf.Distribution:
         floor, offset, noise = (
             self._faintest[step.sensor],
             self._offset[step.sensor],
@@ -104,7 +125,10 @@ class SignalStrength(mpf.Model):
             mean = _NEPERS * np.log(total + floor) + (self.power + offset)
         else:
             mean = total + (self._count * (floor + self.power) + offset)
-        return mpf.Normal(mean, noise) if self.degrees == math.inf else mpf.StudentT(self.degrees, mean, noise)
+        usual = mpf.Normal(mean, noise) if self.fading == math.inf else Faded(mean, noise, self.fading)
+        if not self.outliers:
+            return usual
+        return mpf.Mixture([usual, mpf.Normal(mean, 4 * noise)], [1 - self.outliers, self.outliers])
 
     def _level(self, squared_distance: Any, sensor: np.ndarray) -> np.ndarray:
         """A unit source's signal, in the units in which signals add."""
