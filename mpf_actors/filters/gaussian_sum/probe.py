@@ -12,12 +12,11 @@ from mpf_actors.filters.gaussian_sum.laws import Group, covariance_of, is_normal
 from mpf_actors.filters.gaussian_sum.readings import Readings
 from mpf_actors.filters.gaussian_sum.response import Response
 from mpf_actors.filters.gaussian_sum.transition import Transition, transition_groups
-from mpf_actors.filters.likelihood import Evidence, Sensors
-from mpf_actors.filters.sensing import Terms
+from mpf_actors.filters.likelihood import Evidence
+from mpf_actors.filters.simulation import all_sensors
 from mpf_actors.model.blame import blamed
 from mpf_actors.model.distributions import Exactly, FromScipy
 from mpf_actors.model.random import Random
-from mpf_actors.model.reach import reads_at
 from mpf_actors.model.structure import Structure
 
 _STATES = 11
@@ -34,13 +33,9 @@ class Probe:
 
     @cached_property
     def evidence(self) -> Evidence:
-        structure, reads = self.structure, self.structure.reads
-        if reads is None:
-            reads = reads_at(structure, self.states[0, 0][structure.position], np.zeros(structure.components))
-        numbers = np.arange(structure.sensors)
-        terms = Terms(np.zeros_like(numbers), numbers, np.ones(len(numbers), bool), reads)
-        readings = np.zeros((structure.sensors, structure.channels))
-        return Evidence(Sensors(self.motion.dynamics.batch, terms), readings, self.clock, Random(0), 1, False)
+        sensors = all_sensors(self.motion.dynamics.batch, self.states[0, 0])
+        readings = np.zeros((self.structure.sensors, self.structure.channels))
+        return Evidence(sensors, readings, self.clock, Random(0), draws=1, closed_form=False)
 
     def transitions(self, seed: int = 0) -> list[Group]:
         return transition_groups(

@@ -5,14 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Ints
+from mpf_actors.arrays import Floats, Ints, distinct
+from mpf_actors.filters.batch import Summaries
 from mpf_actors.filters.calls import Call, fitting
 from mpf_actors.filters.dynamics import Motion
 from mpf_actors.filters.gaussian_sum.derivatives import Slopes, declared, differences
 from mpf_actors.filters.gaussian_sum.laws import Group
-from mpf_actors.filters.gaussian_sum.response import Response, has_one_component_each
+from mpf_actors.filters.gaussian_sum.matrices import outer
+from mpf_actors.filters.gaussian_sum.response import Noise, Response, has_one_component_each
+from mpf_actors.filters.kernels import FIRST_SLOT
 from mpf_actors.model.base import Step
-from mpf_actors.model.distributions import Distribution
+from mpf_actors.model.blame import blamed
+from mpf_actors.model.distributions import Distribution, Shape
 
 
 def transition_groups(motion: Motion, particles: Floats, repeats: int, foreign: Floats) -> list[Group]:
@@ -31,21 +35,39 @@ class Transition(Response):
     def __init__(self, motion: Motion, draws: int, by_label: bool, numerical: Collection[str] = ()) -> None:
         batch = motion.dynamics.batch
         super().__init__(batch, motion.clock, by_label, numerical)
-        self.motion, self._foreign = motion, motion.foreign(1, draws)
+        self.motion = motion
+        if motion.gaussians:
+            means, self._roots = motion.gaussians.gaussians()
+            self._foreign, self._foreign_spreads = means[:, None].copy(), np.linalg.norm(self._roots, axis=1)[:, None]
+        else:
+            self._foreign = motion.foreign(1, draws)
+            self._foreign_spreads = np.zeros_like(self._foreign)
         self.indices, self.angles, self.present = batch.coordinates, batch.angles, np.ones_like(batch.angles)
         self.alone, self.draws = has_one_component_each(batch), self._foreign.shape[1]
 
     def groups(self, points: Floats) -> list[Group]:
         return transition_groups(self.motion, points, self.draws, self._foreign)
 
+    def noise(self, points: Floats) -> Noise:
+        """Gaussian neighbours add their covariance through the slopes, where others add the scatter of their draws."""
+        noise = super().noise(points)
+        if self.motion.gaussians is None:
+            return noise
+        labels = noise.shares.shape[2]
+        points = np.repeat(points, labels, axis=1)
+        with blamed(self.place(0)):
+            parts = self.slopes(self.groups(points), points, 0 * points, np.arange(points.shape[1]) % labels)
+        inherited = outer(self._through_parents(parts, self.motion.gaussians, points.shape))
+        return noise._replace(covariances=noise.covariances + inherited.reshape(noise.covariances.shape))
+
     def slopes(self, groups: list[Group], points: Floats, spreads: Floats, labels: Ints) -> list[Slopes]:
         dynamics, parts = self.motion.dynamics, []
         for kind, group in zip(dynamics.kinds, groups, strict=True):
-            scales = dynamics.inputs(kind, spreads, self.draws, np.zeros_like(self._foreign))
+            scales = dynamics.inputs(kind, spreads, self.draws, self._foreign_spreads)
             stated = self._stated(group)
             angles = self.angles[group.call.rows[:, None], group.outputs][:, None, None]
             for argument, sources in enumerate((kind.own, kind.parents)):
-                if not (sources >= 0).any():
+                if not sources.size:
                     continue
                 given = group.given[argument]
                 if stated:
@@ -55,6 +77,25 @@ class Transition(Response):
                 flat = sources.reshape(len(sources), -1)
                 parts.append(Slopes(self.over_draws(values), group.call.rows, group.outputs, flat))
         return parts
+
+    def _through_parents(self, parts: list[Slopes], neighbours: Summaries, shape: Shape) -> Floats:
+        """A square root of what the neighbours add. Senders are independent, so each has columns of its own."""
+        stride = self.batch.structure.components
+        pairs = [(part, *np.nonzero(part.sources <= FIRST_SLOT)) for part in parts]
+        slots = [FIRST_SLOT - part.sources[row, place] for part, row, place in pairs]
+        links = [
+            part.rows[row] * stride + neighbours.senders(slot)
+            for (part, row, _), slot in zip(pairs, slots, strict=True)
+        ]
+        known = distinct(np.concatenate(links))
+        ranks = np.arange(len(known)) - np.searchsorted(known, known - known % stride)
+        columns = np.zeros((shape[0], shape[2], ranks.max(initial=0) + 1, shape[1], self._roots.shape[1]))
+        for (part, row, place), slot, link in zip(pairs, slots, links, strict=True):
+            added = part.values[row, :, :, place].mT[..., None] * self._roots[slot, None, None]
+            np.add.at(
+                columns, (part.rows[row, None], part.outputs[row], ranks[np.searchsorted(known, link), None]), added
+            )
+        return columns.transpose(0, 3, 1, 2, 4).reshape(*shape, -1)
 
     def _stated(self, group: Group) -> tuple[Floats, Floats] | None:
         jacobian = self.jacobian_method("transition")
