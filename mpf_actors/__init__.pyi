@@ -23,6 +23,7 @@ from .parameters import Positive as Positive
 from .partition.beliefs import Beliefs as Beliefs
 from .partition.policy import Policy as Policy
 from .partition.policy import Verdict as Verdict
+from .report import plots as plots
 from .running.api import resume as resume
 from .running.api import run as run
 from .running.api import simulate as simulate

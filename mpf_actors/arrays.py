@@ -1,6 +1,6 @@
 """Array types, and rows of unequal length."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -53,6 +53,13 @@ def find(ordered: Ints, wanted: Ints) -> tuple[Ints, Mask]:
         return np.zeros_like(wanted), np.zeros(wanted.shape, bool)
     positions = np.minimum(np.searchsorted(ordered, wanted), len(ordered) - 1)
     return positions, ordered[positions] == wanted
+
+
+def placed(parts: Sequence[np.ndarray], places: Sequence[Ints]) -> np.ndarray:
+    """One array from parts, each of whose rows goes to its place."""
+    whole = np.empty((sum(map(len, places)), *parts[0].shape[1:]), parts[0].dtype)
+    whole[np.concatenate(places)] = np.concatenate(parts)
+    return whole
 
 
 class Ragged(NamedTuple):

@@ -20,14 +20,15 @@ _INTEGER_SIZES = np.array([9, 5, 3, 2, 1, 2, 3, 5, 9])
 class Kind(IntEnum):
     FILTERING = 0
     PREDICTIVE = 1
-    READINGS = 2
-    ESTIMATES = 3
-    POLICY = 4
-    MIGRATION = 5
+    FORECAST = 2
+    READINGS = 3
+    ESTIMATES = 4
+    POLICY = 5
+    MIGRATION = 6
 
     @property
     def purpose(self) -> str:
-        return "exchange" if self <= Kind.PREDICTIVE else self.name.lower()
+        return "exchange" if self <= Kind.FORECAST else self.name.lower()
 
 
 def encode(sender: int, receiver: int, kind: Kind, values: np.ndarray) -> bytes:

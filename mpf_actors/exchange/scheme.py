@@ -55,6 +55,11 @@ class Scheme:
         if self.weights == "closed_form" and not self.is_gaussian:
             raise InputError('exchange.weights: "closed_form" needs exchange.scheme = "gaussian"')
 
+    @property
+    def is_ordered(self) -> bool:
+        """Whether summaries are whole clouds whose particles line up from filter to filter."""
+        return False
+
     def summarise(self, marginals: Marginals, count: int, random: Random) -> Floats:
         """`count` is the number of draws that the papers' filter takes from a summary in this round."""
         raise NotImplementedError

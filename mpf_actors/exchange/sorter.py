@@ -1,6 +1,7 @@
 """Sorts one round's links, and their mail, by the place that holds one end of each."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 
 from mpf_actors.arrays import Ints, grouped
 from mpf_actors.exchange.links import Links, Mail
@@ -10,8 +11,11 @@ class Sorter:
     """The coordinator sorts by host, and a host by batch. Links and mail are lists, one entry a width."""
 
     def __init__(self, links: list[Links], place_of: Callable[[Links], Ints]) -> None:
-        self._links = links
-        self._rows = [dict(grouped(place_of(group))) for group in links]
+        self._links, self._place_of = links, place_of
+
+    @cached_property
+    def _rows(self) -> list[dict[int, Ints]]:
+        return [dict(grouped(self._place_of(group))) for group in self._links]
 
     def links_of(self, place: int) -> list[Links]:
         return [group.take(rows[place]) for group, rows in zip(self._links, self._rows, strict=True) if place in rows]

@@ -14,8 +14,17 @@ class Subset(Scheme):
     #: Particles in a summary. By default `filter.children` to propagate, and `filter.draws` to weigh.
     subset: Count | None = None
 
+    #: Send every particle, in its place, so that the n-th particles of all filters form one whole state.
+    ordered: bool = False
+
+    @property
+    def is_ordered(self) -> bool:
+        return self.ordered
+
     def summarise(self, marginals: Marginals, count: int, random: Random) -> Floats:
         particles, weights = marginals.cloud
+        if self.ordered:
+            return particles[marginals.rows[:, None], :, marginals.columns].reshape(len(marginals.rows), -1)
         chosen = multinomial(weights, self.subset or count, random)[marginals.rows]
         picked = particles[marginals.rows[:, None, None], chosen[:, None, :], marginals.columns[:, :, None]]
         return picked.reshape(len(picked), -1)

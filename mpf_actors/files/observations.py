@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from annotated_types import Gt, Lt
 
 from mpf_actors.arrays import Floats, run_starts
 from mpf_actors.errors import InputError
@@ -23,15 +24,25 @@ class Observations(TableOptions):
     #: Gather rows into steps of this length, averaging each sensor's readings.
     interval: Positive | None = None
     transform: Literal["none", "log", "log_returns"] = "none"
-    #: The first steps, which the model may fit itself to. They are filtered, but not scored.
-    calibration: Whole = 0
+    #: The first steps, or a share of all, which the model may fit itself to. They are filtered, but not scored.
+    calibration: Whole | Annotated[float, Gt(0), Lt(1)] = 0
     #: Divide each column by its standard deviation over the calibration steps.
     standardize: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.standardize and self.calibration < 2:
+        if self.standardize and not self.calibration:
             raise InputError("observations.standardize: set observations.calibration to the steps to measure on")
+
+    def calibration_steps(self, steps: int | None) -> int:
+        """Out of so many steps; None for a stream."""
+        if isinstance(self.calibration, int):
+            return self.calibration
+        if steps is None:
+            raise InputError(
+                "observations.calibration: a stream has no length to take a share of. Give a number of steps."
+            )
+        return int(self.calibration * steps)
 
     @property
     def is_stream(self) -> bool:

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,11 @@ from mpf_actors.files.store import Store
 
 if TYPE_CHECKING:
     import polars as pl
+
+
+class Moments(NamedTuple):
+    mean: Floats
+    std: Floats
 
 
 class Result:
@@ -70,6 +75,16 @@ class Result:
         """Nan where a coordinate is not known, and None if none is."""
         return self._store.matrix("true_state", self._stride)
 
+    @cached_property
+    def smoothed(self) -> Moments | None:
+        """With `filter.lag`: each step's state, given the readings up to that many steps later."""
+        return self._moments("smoothed")
+
+    @cached_property
+    def forecast(self) -> Moments | None:
+        """With `filter.horizon`: at each step, the state that many steps later."""
+        return self._moments("forecast")
+
     @property
     def log_likelihood(self) -> Floats:
         """The predictive log-likelihood of each step's readings."""
@@ -116,6 +131,10 @@ class Result:
     def __repr__(self) -> str:
         steps = self.summary.get("steps", "some")
         return f"<Result of {self.layout.model}: {steps} steps, {self.layout.dimension} coordinates>"
+
+    def _moments(self, name: str) -> Moments | None:
+        mean, std = (self._store.matrix(matrix, self._stride) for matrix in (name, f"{name}_std"))
+        return None if mean is None or std is None else Moments(mean, std)
 
     def _required(self, name: str, width: int) -> Floats:
         matrix = self._store.matrix(name, self._stride)

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import chain, islice
+from itertools import chain, count, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from mpf_actors.arrays import Floats
 from mpf_actors.errors import InputError
 from mpf_actors.files.columns import reading_columns, state_columns
 from mpf_actors.files.observations import Observations, Transform, binned, complete_columns, part, scales
+from mpf_actors.files.screening import Screening
 from mpf_actors.filters.batch import Clock
 from mpf_actors.filters.simulation import simulated
 from mpf_actors.model.base import Model
@@ -30,6 +31,8 @@ class Row(NamedTuple):
     readings: Floats
     inputs: Floats
     truth: Floats | None
+    #: Whether the step comes after the calibration steps.
+    is_scored: bool
 
 
 @dataclass
@@ -42,11 +45,11 @@ class Source:
     warnings: list[str] = field(default_factory=list)
 
 
-def simulation(model: Model, steps: int, seed: int) -> Source:
-    structure, dt = Structure(model), float(model.time_step)
+def simulation(model: Model, steps: int, seed: int, settings: Observations = Observations()) -> Source:
+    structure, dt, unscored = Structure(model), float(model.time_step), settings.calibration_steps(steps)
     clocks = (Clock(number, number * dt, dt, NO_INPUTS) for number in range(steps + 1))
     rows = (
-        Row(number * dt, f"{number * dt:.12g}", readings, NO_INPUTS, state)
+        Row(number * dt, f"{number * dt:.12g}", readings, NO_INPUTS, state, number > unscored)
         for number, (state, readings) in enumerate(simulated(structure, clocks, seed), 1)
     )
     return Source(structure, rows, steps)
@@ -58,10 +61,11 @@ def table(model: Model, series: Series, settings: Observations) -> Source:
     if settings.interval:
         series = binned(series, settings.interval)
     series = Transform(settings.transform)(series)
-    if len(series.times) < max(settings.calibration, 1):
-        key = "observations.calibration" if settings.calibration else "observations.transform"
+    calibration = settings.calibration_steps(len(series.times))
+    if len(series.times) < max(calibration, 1):
+        key = "observations.calibration" if calibration else "observations.transform"
         raise InputError(f"{series.source} gives {len(series.times)} steps, too few for {key}")
-    return _aligned(model, part(series, slice(settings.calibration)), [series], settings, len(series.times))
+    return _aligned(model, part(series, slice(calibration)), [series], settings, len(series.times))
 
 
 def stream(model: Model, chunks: Iterator[Series], settings: Observations) -> Source:
@@ -71,8 +75,9 @@ def stream(model: Model, chunks: Iterator[Series], settings: Observations) -> So
             f"observations.{'complete' if settings.complete else 'interval'} needs a whole file, not a stream"
         )
     steps = (series for series in map(Transform(settings.transform), chunks) if len(series.times))
-    head = list(islice(steps, max(settings.calibration, 1)))
-    if len(head) < max(settings.calibration, 1):
+    calibration = settings.calibration_steps(None)
+    head = list(islice(steps, max(calibration, 1)))
+    if len(head) < max(calibration, 1):
         raise InputError(f"standard input ended after {len(head)} rows of readings, too few to start")
     if len({series.names for series in head}) > 1:
         raise InputError("observations.columns: list the sensors, so that a long stream can be calibrated on")
@@ -84,29 +89,38 @@ def stream(model: Model, chunks: Iterator[Series], settings: Observations) -> So
         named=head[0].named,
         source=head[0].source,
     )
-    return _aligned(model, part(first, slice(settings.calibration)), chain(head, steps), settings, None)
+    return _aligned(model, part(first, slice(calibration)), chain(head, steps), settings, None)
+
+
+def calibrated(model: Model, readings: Series) -> Model:
+    """A copy of the model that has adapted to some readings. The caller's own stays as it was."""
+    model = copy.copy(model)
+    with blamed(f"{type(model).__name__}.calibrate"):
+        model.calibrate(readings)
+    return model
 
 
 def _aligned(
     model: Model, calibration: Series, chunks: Iterable[Series], settings: Observations, steps: int | None
 ) -> Source:
     scale = scales(calibration) if settings.standardize else 1.0
-    model = copy.copy(model)
-    with blamed(f"{type(model).__name__}.calibrate"):
-        model.calibrate(replace(calibration, values=calibration.values / scale))
-    structure, names = Structure(model), calibration.names
+    structure = Structure(calibrated(model, replace(calibration, values=calibration.values / scale)))
+    names = calibration.names
     columns, warnings = reading_columns(calibration, structure, partial=steps is None)
     truth_of = _truth(structure, settings, warnings)
 
     def rows() -> Iterator[Row]:
+        screened, numbers = Screening(structure), count(1)
         for series in chunks:
             warnings.extend(series.warnings)
             places = columns if series.names == names else reading_columns(series, structure, partial=True)[0]
             for index, time in enumerate(series.times.tolist()):
                 readings = np.full(structure.sensors * structure.channels, np.nan)
                 readings[places] = series.values[index] / scale
+                warnings.extend(screened(readings, series.labels[index]))
+                is_scored = next(numbers) > len(calibration.times)
                 inputs = NO_INPUTS if series.inputs is None else series.inputs[index]
-                yield Row(time, series.labels[index], readings, inputs, truth_of(series, index))
+                yield Row(time, series.labels[index], readings, inputs, truth_of(series, index), is_scored)
 
     return Source(structure, rows(), steps, warnings)
 

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from mpf_actors.arrays import Floats, Ints, grouped, plain
-from mpf_actors.filters.batch import NO_DRAWS, Batch, Clock, Neighbours
+from mpf_actors.filters.batch import NO_DRAWS, Batch, Clock, Neighbours, Summaries
 from mpf_actors.filters.calls import Call, arguments, fitting
 from mpf_actors.filters.kernels import scatter
 from mpf_actors.model.base import Step
 from mpf_actors.model.distributions import Distribution
+from mpf_actors.model.lattice import Lattice
 from mpf_actors.model.linear_algebra import root
 from mpf_actors.model.normal import Normal
 from mpf_actors.model.random import Random
@@ -30,8 +31,8 @@ class Kind:
 class Dynamics:
     """Noise is keyed by component, so that every partition and placement draws the same."""
 
-    def __init__(self, batch: Batch, neighbours: Neighbours | None = None) -> None:
-        self.batch, self.neighbours = batch, neighbours
+    def __init__(self, batch: Batch, neighbours: Neighbours | None = None, ordered: bool = False) -> None:
+        self.batch, self.neighbours, self._ordered = batch, neighbours, ordered
         self.kinds = _kinds(batch, neighbours)
         self._vector = batch.structure.is_vector
         self._correlation: Any = None
@@ -42,17 +43,20 @@ class Dynamics:
         prior = self.batch.structure.model.prior
         by_component = bool(inspect.signature(prior).parameters)
         law = prior if by_component else lambda step: prior()
-        return self._sample("prior", law, lambda kind: (), count, clock, random)
+        return self.sample("prior", law, lambda kind: (), count, clock, random)
 
-    def propagate(self, particles: Floats, children: int, foreign: Floats, clock: Clock, random: Random) -> Floats:
+    def propagate(
+        self, particles: Floats, children: int, foreign: Floats, clock: Clock, random: Random, lattice: bool = False
+    ) -> Floats:
         """`children` successors of each particle, siblings side by side."""
-        return self._sample(
+        return self.sample(
             "transition",
             self.batch.structure.model.transition,
             lambda kind: self.inputs(kind, particles, children, foreign),
             particles.shape[1] * children,
             clock,
             random,
+            lattice,
         )
 
     def inputs(self, kind: Kind, particles: Floats, children: int, foreign: Floats) -> tuple[Floats, Floats]:
@@ -62,7 +66,7 @@ class Dynamics:
             arguments(particles, children, foreign, kind.parents, self._vector, stack=True),
         )
 
-    def _sample(
+    def sample(
         self,
         name: str,
         law: Callable[..., Any],
@@ -70,7 +74,9 @@ class Dynamics:
         count: int,
         clock: Clock,
         random: Random,
+        lattice: bool = False,
     ) -> Floats:
+        """`count` particles for each filter from `law(*inputs(kind), step)`."""
         particles = np.empty((len(self.batch.ids), count, self.batch.dimension))
         for kind in self.kinds:
             rows, size, _ = kind.own.shape
@@ -85,6 +91,8 @@ class Dynamics:
                 return distribution.sample(step._random, shape)
 
             streams = random.fork(name, kind.call.component[:, 0])
+            if lattice:
+                streams = Lattice(streams, kind.own[:, 0, 0] % self.batch.dimension, self.batch.dimension)
             drawn = kind.call(name, draw, clock, streams, count, kind.own, *inputs(kind))
             values = plain(drawn).reshape(rows, count, size)
             kind.call.require_finite(name, clock, values)
@@ -94,15 +102,20 @@ class Dynamics:
         return particles
 
     def _correlated_noise(self, distribution: Normal, count: int, random: Random) -> Floats:
-        """Standard normal noise with the model's correlation inside each subspace."""
-        given = distribution.correlation
+        """Standard normal noise with the model's correlation inside each subspace.
+
+        Where particles keep their order it also holds across subspaces, at no cost in messages: each filter
+        draws the noise of the whole state from the same streams, and mixes its own rows of it.
+        """
+        given, own = distribution.correlation, self.batch.coordinates
+        mixed_from = np.arange(self.batch.structure.dimension)[None] if self._ordered else own
         if not (given is self._correlation or (callable(given) and given == self._correlation)):
-            lower = root(distribution.correlations(self.batch.coordinates))
+            lower = root(distribution.correlations(mixed_from))
             if np.isnan(lower).any():
                 raise ValueError("the correlation is not positive semi-definite")
-            self._correlation, self._correlation_root = given, lower
-        noise = random.fork("correlated", self.batch.coordinates.ravel()).normal(count)
-        mixed = self._correlation_root @ noise.reshape(*self.batch.coordinates.shape, count)
+            self._correlation, self._correlation_root = given, lower[0, own] if self._ordered else lower
+        noise = random.fork("correlated", mixed_from.ravel()).normal(count)
+        mixed = self._correlation_root @ noise.reshape(*mixed_from.shape, count)
         return np.ascontiguousarray(mixed.transpose(0, 2, 1))
 
 
@@ -114,6 +127,8 @@ class Motion:
     clock: Clock
     random: Random
     shared_draws: bool
+    #: The neighbours, if they may be integrated out in closed form.
+    gaussians: Summaries | None = None
 
     def foreign(self, particles: int, children: int) -> Floats:
         """Draws of the neighbours: one for every child, or one for each place in a family."""
@@ -122,9 +137,9 @@ class Motion:
         count = children if self.shared_draws else particles * children
         return self.dynamics.neighbours.draw(count, self.random.fork("parents"))
 
-    def propagate(self, particles: Floats, children: int = 1) -> Floats:
+    def propagate(self, particles: Floats, children: int = 1, lattice: bool = False) -> Floats:
         foreign = self.foreign(particles.shape[1], children)
-        return self.dynamics.propagate(particles, children, foreign, self.clock, self.random)
+        return self.dynamics.propagate(particles, children, foreign, self.clock, self.random, lattice)
 
 
 def _kinds(batch: Batch, neighbours: Neighbours | None) -> list[Kind]:

@@ -37,7 +37,7 @@ class Sensors:
     def __init__(self, batch: Batch, terms: Terms, neighbours: Summaries | None = None) -> None:
         self.batch, self.terms, self.neighbours = batch, terms, neighbours
         self.rows = np.searchsorted(batch.ids, terms.filter)
-        self.all_owned = bool(terms.owned.all())
+        self.all_owned, self.is_tapered = bool(terms.owned.all()), bool((terms.taper < 1).any())
         additive = batch.structure.additive or not len(self.rows)
         self.sensing = (Sums if additive else Stacks)(batch, terms, self.rows, neighbours)
 
@@ -64,32 +64,48 @@ class Sensors:
         picked = split[self.rows, self._places()]
         return picked[:, 0] if picked.shape[1] == 1 else picked.sum(axis=1)
 
+    def columns(self) -> Ints:
+        """Which of the model's readings stands at each place of `by_filter`."""
+        channels = self.batch.structure.channels
+        return self.by_filter(self.terms.sensor[:, None, None] * channels + np.arange(channels), 0)[..., 0]
+
     def _places(self) -> Ints:
         return np.arange(len(self.rows)) - np.searchsorted(self.rows, self.rows)
 
 
 class Evidence:
-    """One step's `(terms, channels)` readings. The neighbours are drawn once, however often it is asked."""
+    """One step's `(terms, channels)` readings. The neighbours are drawn once, however often it is asked.
+
+    Each particle meets every foreign draw or, if `paired`, only the one in its own place.
+    """
 
     def __init__(
-        self, sensors: Sensors, readings: Floats, clock: Clock, random: Random, draws: int, closed_form: bool
+        self,
+        sensors: Sensors,
+        readings: Floats,
+        clock: Clock,
+        random: Random,
+        draws: int,
+        closed_form: bool,
+        paired: bool = False,
     ) -> None:
         self.sensors, self.readings, self.clock, self.random = sensors, readings, clock, random
-        self.batch = sensors.batch
+        self.batch, self.paired = sensors.batch, paired
         #: Likelihood evaluations so far, for each filter: one for each particle and foreign draw.
         self.evaluations = np.zeros(len(self.batch.ids), np.int64)
         self.foreign = NO_DRAWS
         self.folded: tuple[Floats, Floats] | None = None
-        if sensors.neighbours is not None and closed_form and isinstance(sensors.sensing, Sums):
+        if sensors.neighbours is not None and closed_form and not paired and isinstance(sensors.sensing, Sums):
             self.folded = folded(sensors.sensing, sensors.neighbours, clock, random)
         elif sensors.neighbours is not None:
             self.foreign = sensors.neighbours.draw(draws, random.fork("others"))
+        self._repeats = 1 if paired else self.foreign.shape[1]
         self._present = ~np.isnan(readings).all(axis=1)
 
     def predict(self, particles: Floats) -> Predicted:
         """The distribution of every term's reading, for each particle and foreign draw."""
         sensing = self.sensors.sensing
-        self.evaluations += particles.shape[1] * np.where(sensing.coupled, self.foreign.shape[1], 1)
+        self.evaluations += particles.shape[1] * np.where(sensing.coupled, self._repeats, 1)
         if not len(self.readings):
             return []
         if self.folded is not None and isinstance(sensing, Sums):
@@ -97,27 +113,30 @@ class Evidence:
             totals += self.folded[0]
             views = [Seen(sensing.call, np.arange(len(totals)), totals)]
         else:
-            views = sensing.see(particles, self.foreign, self.clock, self.random)
+            views = sensing.see(particles, self.foreign, self.clock, self.random, self.paired)
         return [(seen, self.sensors.observe(seen, self.clock, self.random)) for seen in views]
 
     def log_likelihood(self, particles: Floats) -> LogLikelihood:
-        predicted, samples = self.predict(particles), particles.shape[1] * self.foreign.shape[1]
+        predicted, samples = self.predict(particles), particles.shape[1] * self._repeats
         shared = next((law for _, law in predicted if _shares_label(law)), None)
         if isinstance(shared, Mixture):
             parts = [self._summed(_with_label(predicted, label), samples) for label in range(len(shared.parts))]
             both = [shared.blend(totals) for totals in zip(*parts, strict=True)]
         else:
             both = self._summed(predicted, samples)
-        averaged = [_log_mean(totals, self.foreign.shape[1]) for totals in both]
+        averaged = [_log_mean(totals, self._repeats) for totals in both]
         return LogLikelihood(averaged[0], averaged[-1])
 
-    def weigh(self, particles: Floats, weights: Floats) -> tuple[Floats, Floats, np.ndarray]:
-        """New weights, the predictive log-likelihood of the owned sensors, and where every weight was zero."""
+    def weigh(self, particles: Floats, weights: Floats, power: float = 1.0) -> tuple[Floats, Floats, np.ndarray]:
+        """New weights, the predictive log-likelihood of the owned sensors, and where every weight was zero.
+
+        Only the weights take the likelihood to the `power`.
+        """
         found = self.log_likelihood(particles)
-        updated, log_totals = reweigh(weights, found.all)
+        updated, log_totals = reweigh(weights, found.all if power == 1 else power * found.all)
         for row in np.flatnonzero(np.isnan(log_totals))[:1]:
             raise ModelError(f"{self._place(row)}: the likelihood is NaN or infinite")
-        owned = log_totals if found.owned is found.all else reweigh(weights, found.owned)[1]
+        owned = log_totals if found.owned is found.all and power == 1 else reweigh(weights, found.owned)[1]
         return updated, owned, log_totals == -np.inf
 
     def _summed(self, predicted: Predicted, samples: int) -> list[Floats]:
@@ -127,8 +146,9 @@ class Evidence:
         targets += [] if sensors.all_owned else [np.where(sensors.terms.owned, targets[0], -1)]
         totals: list[Floats] = [np.zeros((len(self.batch.ids), samples)) for _ in targets]
         for terms, densities in self._log_densities(predicted, samples):
+            tapered = densities * sensors.terms.taper[terms, None] if sensors.is_tapered else densities
             for rows, total in zip(targets, totals, strict=True):
-                add_rows(densities, rows[terms], total)
+                add_rows(tapered, rows[terms], total)
         return totals
 
     def _log_densities(self, predicted: Predicted, samples: int) -> list[tuple[Ints, Floats]]:
@@ -162,10 +182,9 @@ class Evidence:
             log_stds = log_stds + np.zeros(logs.shape[1])
             log_stds[seen.terms] = logs
 
-        columns = sensors.terms.sensor[:, None, None] * channels + np.arange(channels)
         with blamed(self._place(0)):
             correlated = next((law for _, law in tied if law.correlation is not None), tied[0][1])
-            covariance = correlated.correlations(sensors.by_filter(columns, 0)[..., 0])
+            covariance = correlated.correlations(sensors.columns())
             if self.folded is not None:
                 spread = sensors.by_filter(self.folded[1].reshape(count, -1, channels) / stds, 0.0)
                 covariance = covariance + spread @ spread.transpose(0, 2, 1)

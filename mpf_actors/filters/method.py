@@ -12,7 +12,7 @@ from mpf_actors.filters.dynamics import Motion
 from mpf_actors.filters.likelihood import Evidence
 from mpf_actors.model.random import Random
 from mpf_actors.model.structure import Structure
-from mpf_actors.parameters import Count
+from mpf_actors.parameters import Count, Whole
 
 
 class Cloud(NamedTuple):
@@ -48,11 +48,18 @@ class Method:
     """
 
     belief: ClassVar[Any] = Cloud
+    #: Whether it can keep its particles in order, for an ordered exchange.
+    keeps_order: ClassVar[bool] = False
+    #: Whether each particle always meets one draw of the neighbours, in place of `draws`.
+    pairs_draws: ClassVar[bool] = False
 
     #: Particles for each filter; or a list, for subspaces of 1, 2, ... components, whose last entry goes on.
     particles: Count | Annotated[tuple[Count, ...], MinLen(1)] = 500
     children: Count = 1
     draws: Count = 10
+    #: Also estimate the state this many steps back, and this many ahead.
+    lag: Whole = 0
+    horizon: Whole = 0
 
     def counts(self, components: Ints) -> Ints:
         """How many particles subspaces of these sizes get."""

@@ -114,3 +114,21 @@ def _within_families(weights: Floats, uniforms: Floats) -> tuple[Ints, Floats]:
                 passed += mass < uniforms[row, family] * total
             survivors[row, family], totals[row, family] = family * children + passed, total
     return survivors, totals
+
+
+@kernel
+def in_place(ancestors: Ints) -> Ints:
+    """The same ancestors, with each survivor in its own place and the further copies in the places left."""
+    placed = np.full(ancestors.shape, -1)
+    for row in range(len(ancestors)):
+        copies, free = [], 0
+        for ancestor in ancestors[row]:
+            if placed[row, ancestor] < 0:
+                placed[row, ancestor] = ancestor
+            else:
+                copies.append(ancestor)
+        for ancestor in copies:
+            while placed[row, free] >= 0:
+                free += 1
+            placed[row, free] = ancestor
+    return placed

@@ -24,9 +24,13 @@ class Terms(NamedTuple):
     sensor: Ints
     owned: Mask
     reads: Ragged
+    #: The power that each factor is raised to: one, or less for a sensor that is merely nearby.
+    taper: Floats
 
     def take(self, terms: Ints) -> "Terms":
-        return Terms(self.filter[terms], self.sensor[terms], self.owned[terms], self.reads.take(terms))
+        return Terms(
+            self.filter[terms], self.sensor[terms], self.owned[terms], self.reads.take(terms), self.taper[terms]
+        )
 
 
 class Seen(NamedTuple):

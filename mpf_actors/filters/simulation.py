@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Ragged
+from mpf_actors.arrays import Floats
 from mpf_actors.filters.batch import NO_DRAWS, Batch, Clock
 from mpf_actors.filters.dynamics import Dynamics
 from mpf_actors.filters.likelihood import Sensors
@@ -21,24 +21,23 @@ def simulated(structure: Structure, clocks: Iterable[Clock], seed: int) -> Itera
     """The true state and the readings at each step. The first clock is the prior's, and yields nothing."""
     batch, random = Batch.whole(structure), Random(seed).fork("truth")
     dynamics, ticks = Dynamics(batch), iter(clocks)
-    fixed = None if structure.reads is None else _sensors(batch, structure.reads)
+    fixed = None if structure.reads is None else all_sensors(batch, np.empty(0))
     with np.errstate(all="ignore"):
         state = dynamics.prior(1, next(ticks), random)
     for clock in ticks:
         with np.errstate(all="ignore"):
             state = dynamics.propagate(state, 1, NO_DRAWS, clock, random.fork(clock.number))
-            sensors = fixed or _sensors(batch, _reads_now(structure, state.ravel()))
+            sensors = fixed or all_sensors(batch, state.ravel())
             readings = _read(sensors, state, clock, random.fork(clock.number))
         yield state.ravel(), readings
 
 
-def _reads_now(structure: Structure, state: Floats) -> Ragged:
-    return reads_at(structure, state[structure.position], np.zeros(structure.components))
-
-
-def _sensors(batch: Batch, reads: Ragged) -> Sensors:
-    sensors = np.arange(batch.structure.sensors)
-    return Sensors(batch, Terms(np.zeros_like(sensors), sensors, np.ones(len(sensors), bool), reads))
+def all_sensors(whole: Batch, state: Floats) -> Sensors:
+    """Every sensor as a term of the whole state. The state matters only where sensors have a range."""
+    structure, sensors = whole.structure, np.arange(whole.structure.sensors)
+    reads = structure.reads or reads_at(structure, state[structure.position], np.zeros(structure.components))
+    ones = np.ones(len(sensors))
+    return Sensors(whole, Terms(np.zeros_like(sensors), sensors, ones > 0, reads, ones))
 
 
 def _read(sensors: Sensors, state: Floats, clock: Clock, random: Random) -> Floats:

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -93,6 +93,10 @@ class Model:
 
     def calibrate(self, readings: "Series") -> None:
         """Adapt to a file before it is filtered: its column names, and its calibration steps."""
+
+    def screen(self, readings: Floats) -> Mapping[int, str]:
+        """Sees each step's real readings first, in order. Returns those to set aside, each with why: "is stuck"."""
+        return {}
 
     def state_of(self, component: int) -> Sequence[str]:
         """Names of one component's coordinates. Override it if components differ in size."""

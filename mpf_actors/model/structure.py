@@ -77,20 +77,16 @@ class Structure:
         return self.starts[:-1, None] + np.array(within, np.int64)[self._layout_of]
 
     @cached_property
+    def component_positions(self) -> Floats | None:
+        """`(components, axes)`, where the model places components that stay put."""
+        return _places(self.model.component_positions, self.components, "component")
+
+    @cached_property
     def sensor_positions(self) -> Floats | None:
         """`(sensors, axes)`, where the model places its sensors."""
-        model = self.model
-        given = (
-            model.component_positions
-            if model.sensor_positions is None and model.sensors is None
-            else model.sensor_positions
-        )
-        if given is not None and (np.ndim(given) != 2 or len(given) != self.sensors):
-            raise InputError(
-                f"model.sensor_positions: expected one row for each of {self.sensors} sensors, "
-                f"not shape {np.shape(given)}"
-            )
-        return None if given is None else np.asarray(given, float)
+        if self.model.sensor_positions is None and self.model.sensors is None:
+            return self.component_positions
+        return _places(self.model.sensor_positions, self.sensors, "sensor")
 
     def _declared(self, method: Callable[[int], Sequence[int]], count: int) -> Ragged:
         if not overrides(self.model, method.__name__):
@@ -142,6 +138,14 @@ def _count(declared: Any, key: str) -> int:
     if isinstance(declared, list | tuple) and declared:
         return len(_names(declared, key))
     raise InputError(f"model.{key}: {declared!r:.60} should be a positive whole number or a list of names")
+
+
+def _places(given: Any, count: int, noun: str) -> Floats | None:
+    if given is not None and (np.ndim(given) != 2 or len(given) != count):
+        raise InputError(
+            f"model.{noun}_positions: expected a row for each of {count} {noun}s, not shape {np.shape(given)}"
+        )
+    return None if given is None else np.asarray(given, float)
 
 
 def _names(declared: Any, key: str) -> tuple[str, ...]:

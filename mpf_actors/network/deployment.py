@@ -125,8 +125,8 @@ def _component_nodes(
         return _listed(network.component_nodes, structure.component_names, names, "component")
     if model.sensors is None and not structure.additive:
         return sensor_nodes
-    if model.component_positions is not None:
-        return _nearest(positions, np.asarray(model.component_positions))[1]
+    if structure.component_positions is not None:
+        return _nearest(positions, structure.component_positions)[1]
     if model.position and structure.sensor_positions is not None:
         start = Dynamics(Batch.whole(structure)).prior(256, Clock(0, 0.0, model.time_step, np.zeros(0)), Random(0))
         return _nearest(positions, start[0].mean(axis=0)[structure.position])[1]

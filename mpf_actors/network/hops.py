@@ -74,7 +74,7 @@ def walk(journeys: Journeys, next_hops: np.ndarray, link: Link, nodes: Nodes, bu
         if here == journeys.heading[message]:
             journeys.delivered[message] = nodes.alive[here] and time <= link.deadline
         elif there >= 0 and start <= link.deadline:
-            state, seconds, crossed = _hop(journeys, message, there, link, nodes, state)
+            state, seconds, crossed = _hop(journeys, int(message), there, link, nodes, state)
             busy[here] = start + seconds
             if crossed:
                 journeys.here[message], journeys.travelling[message] = there, True

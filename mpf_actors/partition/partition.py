@@ -10,7 +10,8 @@ import numpy as np
 from mpf_actors.arrays import Ints, Ragged
 from mpf_actors.errors import InputError, suggestion
 from mpf_actors.model.structure import Structure
-from mpf_actors.parameters import Count
+from mpf_actors.parameters import Count, Whole
+from mpf_actors.partition.space import compact_blocks
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,11 @@ class Blocks:
     #: Explicit subspaces, by component number or name. Components in none of them fall into blocks.
     groups: tuple[tuple[int | str, ...], ...] = ()
 
+    #: "order" fills blocks by component number. "auto" keeps neighbours together, by place or by dependency.
+    grouping: Literal["order", "auto"] = "order"
+    #: Under an ordered exchange, how many of the nearest other sensors each filter also uses.
+    halo: Whole = 0
+
     def partition(self, structure: Structure) -> Partition:
         labels = np.full(structure.components, -1)
         for label, group in enumerate(self.groups):
@@ -62,6 +68,8 @@ class Blocks:
         rest = np.flatnonzero(labels < 0)
         size = structure.components if self.block_size == "all" else self.block_size
         labels[rest] = len(self.groups) + np.arange(len(rest)) // size
+        for label, block in enumerate(compact_blocks(structure, rest, size) if self.grouping == "auto" else ()):
+            labels[block] = len(self.groups) + label
         return Partition.labelled(labels)
 
 

@@ -23,6 +23,8 @@ class Verdict:
             raise ValueError(
                 f"a verdict is about {self.first} and {self.second}, but the components are 0 to {components - 1}"
             )
+        if taken := {"components", "together"}.intersection(self.figures):
+            raise ValueError(f'a figure cannot be called "{taken.pop()}"')
         figures = {str(name): float(figure) for name, figure in self.figures.items()}
         return Verdict(int(self.first), int(self.second), bool(self.together), figures)
 

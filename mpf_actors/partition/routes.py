@@ -7,6 +7,7 @@ from mpf_actors.exchange.links import Links
 from mpf_actors.filters.sensing import Terms
 from mpf_actors.model.structure import Structure
 from mpf_actors.partition.partition import Partition
+from mpf_actors.partition.space import nearby_sensors
 
 
 def filtering_links(structure: Structure, partition: Partition) -> list[Links]:
@@ -19,15 +20,18 @@ def predictive_links(structure: Structure, partition: Partition, terms: Terms) -
     return _links(structure, partition, terms.filter[terms.reads.rows], terms.reads.values)
 
 
-def likelihood_terms(structure: Structure, partition: Partition, reads: Ragged) -> Terms:
-    """A term for each sensor in each filter that it reads. The lowest such filter owns the sensor."""
-    sensors, filters = np.divmod(
-        distinct(reads.rows * structure.components + partition.owner[reads.values]), structure.components
-    )
+def likelihood_terms(structure: Structure, partition: Partition, reads: Ragged, halo: int) -> Terms:
+    """A term for each sensor in each filter that it reads, or that it is near. The lowest that it reads owns it."""
+    keys = distinct(reads.rows * structure.components + partition.owner[reads.values])
+    sensors, filters = np.divmod(keys, structure.components)
+    tapers, owners = np.ones(len(keys)), run_starts(sensors)
+    if halo and len(partition.ids) > 1:
+        nearby = nearby_sensors(structure, partition.owner, keys, halo)
+        filters, sensors, tapers = map(np.concatenate, zip((filters, sensors, tapers), nearby, strict=True))
     owned = np.zeros(len(sensors), bool)
-    owned[run_starts(sensors)] = True
+    owned[owners] = True
     order = np.argsort(filters * 2 + ~owned, kind="stable")
-    return Terms(filters[order], sensors[order], owned[order], reads.take(sensors[order]))
+    return Terms(filters[order], sensors[order], owned[order], reads.take(sensors[order]), tapers[order])
 
 
 def _links(structure: Structure, partition: Partition, readers: Ints, components: Ints) -> list[Links]:

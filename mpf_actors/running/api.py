@@ -56,7 +56,7 @@ def resume(
 def simulate(scenario: Described, /, **settings: Any) -> Series:
     """Draw `steps` steps from the model. The readings are in `values`, and the states in `truth`."""
     source = simulation_of(scenario_of(scenario, settings))
-    times, labels, readings, _, states = zip(*source.rows, strict=True)
+    times, labels, readings, _, states, _ = zip(*source.rows, strict=True)
     return Series(
         np.array(times),
         labels,

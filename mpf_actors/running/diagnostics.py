@@ -87,9 +87,9 @@ class Diagnostics:
         self.state["silent"] = (self.state["silent"] + 1) * (lost > 0 and not arrived)
         if self.state["silent"] == _SILENT_STEPS and self._may_say("network_down", 1):
             yield "network_down", (
-                f"no message has crossed the network for {_SILENT_STEPS} steps, so each "
-                "filter runs on its own node's readings "
-                "and an ageing picture of its neighbours. Check network.loss, network.deadline and network.battery."
+                f"no message has crossed the network for {_SILENT_STEPS} steps. A filter has at most its own "
+                "node's readings, and an ageing picture of its neighbours. "
+                "Check network.loss, network.deadline and network.battery."
             ), {}  # fmt: skip
 
     def _about(self, kind: str, outcome: Outcome, ids: Ints, problem: str) -> Iterator[Warning_]:

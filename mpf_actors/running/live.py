@@ -9,10 +9,12 @@ import numpy as np
 from mpf_actors.arrays import Floats, Ints
 from mpf_actors.errors import InputError, MpfError, suggestion
 from mpf_actors.exchange.ledger import PURPOSES
+from mpf_actors.files.screening import Screening
+from mpf_actors.files.source import calibrated
 from mpf_actors.model.structure import Structure
 from mpf_actors.running.api import warn
 from mpf_actors.running.diagnostics import Diagnostics
-from mpf_actors.running.inputs import Described, scenario_of
+from mpf_actors.running.inputs import Described, scenario_of, series_of
 from mpf_actors.running.session import Session
 from mpf_actors.tables import match_names
 
@@ -32,13 +34,18 @@ class Estimate:
 
 
 class Filter:
-    """Takes what `run` takes. On Ray, use it in a `with` block or `close` it, which ends its actors."""
+    """Takes what `run` takes, but any readings given here are only for the model to calibrate itself on.
 
-    def __init__(self, scenario: Described, /, **settings: Any) -> None:
+    On Ray, use it in a `with` block or `close` it, which ends its actors.
+    """
+
+    def __init__(self, scenario: Described, calibration: Any = None, /, **settings: Any) -> None:
         checked = scenario_of(scenario, settings)
-        self._structure = Structure(checked.model)
+        model, earlier = checked.model, None if calibration is None else series_of(checked, calibration)
+        self._structure = Structure(model if earlier is None else calibrated(model, earlier))
         self._session = Session(checked, self._structure)
         self._diagnostics = Diagnostics(self._session)
+        self._screened = Screening(self._structure)
         self._time: float | None = None
         self._is_closed = False
 
@@ -64,6 +71,8 @@ class Filter:
         at = (self._time or 0.0) + self._structure.model.time_step if time is None else float(time)
         if not math.isfinite(at) or (self._time is not None and at <= self._time):
             raise InputError(f"time: {at:g} does not come after the last step's, {self._time}")
+        for message in self._screened(values, f"{at:g}"):
+            warn({"event": "warning", "message": message})
         session = self._session
         try:
             if self._time is None:

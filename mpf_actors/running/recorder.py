@@ -31,6 +31,8 @@ class Recorder:
         self._structure = session.job.structure
         self.step, self.sums = 0, Counter[str]()
         self.diagnostics = Diagnostics(session)
+        # The times that are not yet `lag` steps old, and the latest estimates of them.
+        self._lag, self._unsmoothed, self._recent = session.job.method.lag, list[str](), np.zeros(0)
         store.put("layout", asdict(Layout.of(self._structure, session.partition, session.deployment)))
 
     def emit(self, event: str, **fields: Any) -> None:
@@ -46,6 +48,11 @@ class Recorder:
             store.add_row("ess", row.label, estimates.effective_sample_size[outcome.partition.rows])
         if row.truth is not None:
             store.add_row("true_state", row.label, row.truth)
+        if outcome.forecast is not None:
+            self._add_pair("forecast", row.label, outcome.forecast)
+        labels = [*self._unsmoothed, row.label]
+        if len(labels) > self._lag > 0:
+            self._add_pair("smoothed", labels.pop(0), estimates.smoothed[:, -1])
         store.add_traffic(step, outcome.traffic)
         for verdict in outcome.verdicts:
             for figure, value in verdict.figures.items():
@@ -63,17 +70,28 @@ class Recorder:
         store.add_record("steps", record)
         store.commit()
         self.step = step
+        if self._lag:
+            latest = np.stack([estimates.mean, estimates.std], axis=-1)[:, None]
+            self._unsmoothed, self._recent = labels, np.concatenate([latest, estimates.smoothed], axis=1)
         self.sums.update(gained)
         self._announce(outcome)
 
     def snapshot(self) -> dict[str, Any]:
-        return {"sums": dict(self.sums), "diagnostics": self.diagnostics.state}
+        return {
+            "sums": dict(self.sums),
+            "diagnostics": self.diagnostics.state,
+            "recent": [self._unsmoothed, self._recent],
+        }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         self.sums, self.diagnostics.state = Counter(snapshot["sums"]), snapshot["diagnostics"]
+        self._unsmoothed, self._recent = snapshot["recent"]
 
     def conclude(self, status: str, seconds: dict[str, float]) -> None:
+        for age, label in reversed(list(enumerate(reversed(self._unsmoothed)))):
+            self._add_pair("smoothed", label, self._recent[:, age])
         self._record_nodes()
+        self._store.commit()
         self._store.put("summary", self._summary(status, seconds))
 
     def _summary(self, status: str, seconds: dict[str, float]) -> dict[str, Any]:
@@ -110,6 +128,10 @@ class Recorder:
             summary["network"] = self._network(coordinator.radio)
         return summary | self.diagnostics.summary() | {"seconds": seconds}
 
+    def _add_pair(self, matrix: str, label: str, moments: np.ndarray) -> None:
+        self._store.add_row(matrix, label, moments[:, 0].copy())
+        self._store.add_row(f"{matrix}_std", label, moments[:, 1].copy())
+
     def _record_nodes(self) -> None:
         radio = self._session.supervisor.coordinator.radio
         if radio is None:
@@ -125,7 +147,6 @@ class Recorder:
         }
         for values in zip(*columns.values(), strict=True):
             self._store.add_record("node_load", dict(zip(columns, values, strict=True)))
-        self._store.commit()
 
     def _figures(self, outcome: Outcome, row: Row) -> tuple[dict[str, Any], dict[str, Any]]:
         """The step's line in `steps.csv`, and what it adds to the sums."""
@@ -142,8 +163,8 @@ class Recorder:
         record = {"step": step, "time": row.label, "filters": len(sizes), **gained}
         record |= {"least_ess": float(sizes.min()), "mean_ess": float(sizes.sum()) / len(sizes), "mse": None}
 
-        is_scored = step > self._session.scenario.observations.calibration
-        if is_scored:
+        gained["unscored"] = int(not row.is_scored)
+        if row.is_scored:
             gained |= {
                 "scored_log_likelihood": gained["log_likelihood"],
                 "scored_readings": gained["readings"],
@@ -155,7 +176,7 @@ class Recorder:
                 int(np.count_nonzero(np.abs(missed) <= HALF_WIDTH * estimates.std[known])),
             )
             record["mse"] = squared / len(missed)
-            gained |= {"known": len(missed), "squared_error": squared, "covered": covered} if is_scored else {}
+            gained |= {"known": len(missed), "squared_error": squared, "covered": covered} if row.is_scored else {}
         return record, gained
 
     def _announce(self, outcome: Outcome) -> None:
@@ -176,7 +197,7 @@ class Recorder:
         result, position = Result(self._store), self._structure.position
         scenario, scored = (
             self._session.scenario,
-            slice(self._session.scenario.observations.calibration, None),
+            slice(self.sums["unscored"], None),
         )
         mean, std, truth = (np.asarray(array)[scored][:, position] for array in (result.mean, result.std, result.truth))
         return track_scores(mean, std, truth, scenario.output.ospa_cutoff)

@@ -37,8 +37,11 @@ class Session:
     def __init__(self, scenario: Scenario, structure: Structure) -> None:
         self.scenario, self._exit = scenario, ExitStack()
         network, runtime = scenario.network, scenario.runtime
+        halo = scenario.blocks.halo * scenario.scheme.is_ordered  # without order, a nearby reading says nothing
         lossy = network is not None and network.is_lossy
-        self.job = Job(structure, scenario.method, scenario.scheme, scenario.seed, lossy, scenario.output.test_every)
+        self.job = Job(
+            structure, scenario.method, scenario.scheme, scenario.seed, lossy, scenario.output.test_every, halo
+        )
         self.on_ray = runtime.backend == "ray" or (runtime.backend is None and bool(runtime.address))
         if runtime.address and not self.on_ray:
             raise InputError('--address names a Ray cluster, so the back end cannot be "local"')

@@ -17,17 +17,19 @@ from mpf_actors.filters.kernels import covariances, effective_sizes, moments
 from mpf_actors.filters.likelihood import Evidence, Sensors
 from mpf_actors.filters.method import Cloud
 from mpf_actors.filters.sensing import Terms
+from mpf_actors.model.random import Random
 from mpf_actors.runtime.job import Estimates, Job
 
 
 class Bank:
-    dynamics: Dynamics
     sensors: Sensors
+    _forecast: Cloud
 
     def __init__(self, job: Job, batch: Batch, belief: Any) -> None:
         self.job, self.batch, self.belief = job, batch, belief
-        self.inboxes: list[Inbox | None] = [None, None]
-        self.outboxes: list[list[Outbox]] = [[], []]
+        self.inboxes: list[Inbox | None] = [None for _ in job.rounds]
+        self.outboxes: list[list[Outbox]] = [[] for _ in job.rounds]
+        self._dynamics: dict[int, Dynamics] = {}
         self._prediction: Any = None
         self._zeros = np.zeros_like(batch.ids)
 
@@ -47,20 +49,18 @@ class Bank:
         self.inboxes[round_] = inbox or (Inbox(batch, incoming, scheme) if incoming else None)
         self.outboxes[round_] = [Outbox(batch, links, scheme, earlier[1]) for links in outgoing]
         if terms is None:
-            self.dynamics = Dynamics(batch, self.inboxes[round_])
+            self._dynamics[round_] = Dynamics(batch, self.inboxes[round_], scheme.is_ordered)
         else:
             self.sensors = Sensors(batch, terms, self.inboxes[round_])
 
     def start(self, count: int, clock: Clock) -> None:
-        particles = self.dynamics.prior(count, clock, self.job.random(clock.number, self.batch.ids))
+        particles = self._dynamics[Kind.FILTERING].prior(count, clock, self.job.random(clock.number, self.batch.ids))
         self.belief = self.job.method.adopt(Cloud.even(particles), self.batch.angles)
 
     def predict(self, clock: Clock, mail: list[Mail]) -> list[Mail]:
         """Propagate with the filtering summaries, and return the predictive ones."""
         random = self.job.random(clock.number, self.batch.ids)
-        if inbox := self.inboxes[Kind.FILTERING]:
-            inbox.receive(mail, clock, random.fork("filtering"))
-        motion = Motion(self.dynamics, clock, random, self.job.scheme.shared_draws)
+        motion = self._motion(Kind.FILTERING, clock, mail, random)
         self._prediction = self.job.method.predict(self.belief, motion, random)
         return self.post(Kind.PREDICTIVE, Cloud(*self._prediction[:2]), clock.number)
 
@@ -69,17 +69,35 @@ class Bank:
         job, random = self.job, self.job.random(clock.number, self.batch.ids)
         if inbox := self.inboxes[Kind.PREDICTIVE]:
             inbox.receive(mail, clock, random.fork("predictive"))
-        evidence = Evidence(self.sensors, readings, clock, random, job.method.draws, closed_form)
         prediction, self._prediction = self._prediction, None
+        paired = job.scheme.is_ordered or job.method.pairs_draws
+        draws = prediction.weights.shape[1] if paired else job.method.draws
+        evidence = Evidence(self.sensors, readings, clock, random, draws, closed_form, paired)
         self.belief, posterior, log_likelihood, starved = job.method.update(prediction, evidence, random)
         is_tested = job.test_every and clock.number % job.test_every == 0
         tests = outliers(Cloud(*prediction[:2]), evidence) if is_tested else (self._zeros, self._zeros)
-        return posterior, Estimates(*self._moments(posterior), log_likelihood, evidence.evaluations, starved, *tests)
+        estimates = Estimates(*self._moments(posterior), log_likelihood, evidence.evaluations, starved, *tests)
+        return Cloud(*posterior[:2]), estimates
 
     def at_rest(self) -> tuple[Cloud, Estimates]:
         """The belief as it stands."""
-        cloud, zeros = Cloud(*self.belief[:2]), self._zeros
-        return cloud, Estimates(*self._moments(cloud), zeros * 0.0, zeros, zeros > 0, zeros, zeros)
+        zeros = self._zeros
+        return Cloud(*self.belief[:2]), Estimates(
+            *self._moments(self.belief), zeros * 0.0, zeros, zeros > 0, zeros, zeros
+        )
+
+    def foresee(self, ahead: int, clock: Clock, mail: list[Mail]) -> tuple[list[Mail], Floats]:
+        """Take the forecast to `ahead` steps past the belief. Returns its summaries, and its means beside its stds."""
+        step = clock.number - ahead
+        random = self.job.random(step, self.batch.ids).fork("forecast").fork(ahead)
+        cloud = self._forecast if ahead else Cloud(*self.belief[:2])
+        if ahead:
+            cloud = cloud._replace(
+                particles=self._motion(Kind.FORECAST, clock, mail, random).propagate(cloud.particles)
+            )
+        self._forecast = cloud
+        posted = self.post(Kind.FORECAST, cloud, clock.number) if ahead < self.job.method.horizon else []
+        return posted, np.stack(moments(*cloud, self.batch.angles), axis=-1).reshape(-1, 2)
 
     def covariances(self, cloud: Cloud) -> Floats:
         filters, dimension = self.batch.coordinates.shape
@@ -92,12 +110,26 @@ class Bank:
         return heard, [outbox.memory for outbox in self.outboxes[round_] if outbox.memory is not None]
 
     def post(self, round_: Kind, cloud: Cloud, step: int) -> list[Mail]:
-        count = self.job.method.children if round_ is Kind.FILTERING else self.job.method.draws
+        if round_ is Kind.FILTERING and self.job.scheme.is_ordered:
+            cloud = Cloud(*self.belief[:2])  # what neighbours line up with is the particles as they go on
+        count = self.job.method.draws if round_ is Kind.PREDICTIVE else self.job.method.children
         return [
             outbox.post(cloud, count, self.job.random(step, self.batch.ids).fork("post").fork(round_.value))
             for outbox in self.outboxes[round_]
         ]
 
-    def _moments(self, cloud: Cloud) -> tuple[Floats, Floats, Floats]:
-        mean, std = moments(*cloud, self.batch.angles)
-        return mean.ravel(), std.ravel(), effective_sizes(cloud.weights)
+    def _motion(self, round_: Kind, clock: Clock, mail: list[Mail], random: Random) -> Motion:
+        scheme, inbox = self.job.scheme, self.inboxes[round_]
+        if inbox:
+            inbox.receive(mail, clock, random.fork("filtering"))
+        integrable = inbox if scheme.is_gaussian and scheme.weights != "sampled" else None
+        return Motion(self._dynamics[round_], clock, random, scheme.shared_draws, integrable)
+
+    def _moments(self, cloud: Any) -> tuple[Floats, Floats, Floats, Floats]:
+        angles, lag = self.batch.angles, self.job.method.lag
+        mean, std = moments(cloud.particles, cloud.weights, angles)
+        smoothed: Floats = np.empty((mean.size, 0, 2))
+        if lag:
+            by_lag = np.stack(moments(cloud.past, cloud.weights, np.tile(angles, lag)), axis=-1)
+            smoothed = by_lag.reshape(len(mean), lag, -1, 2).transpose(0, 2, 1, 3).reshape(-1, lag, 2)
+        return mean.ravel(), std.ravel(), smoothed, effective_sizes(cloud.weights)

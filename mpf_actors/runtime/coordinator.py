@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Ints, Mask, Ragged
+from mpf_actors.arrays import Floats, Ints, Mask, Ragged, placed
 from mpf_actors.exchange.ledger import Ledger, Traffic
 from mpf_actors.exchange.links import Mail, Memory
 from mpf_actors.exchange.messages import COORDINATOR, Kind
@@ -33,6 +33,8 @@ class Outcome:
     clock: Clock
     partition: Partition
     estimates: Estimates = field(init=False)
+    #: `(coordinates, 2)` means and standard deviations at the horizon.
+    forecast: Floats | None = None
     traffic: list[Traffic] = field(default_factory=list)
     verdicts: list[Verdict] = field(default_factory=list)
     changes: list[Change] = field(default_factory=list)
@@ -83,6 +85,8 @@ class Coordinator:
             command, mail = "update", self._predictive.deliver(self._predictive.collect(posted), self._send)
         reports = self.hosts.call({host: [command, clock, mail.get(host, []), feed[host], checking] for host in feed})
         outcome.estimates = self._gather(reports)
+        if self.job.method.horizon:
+            outcome.forecast = self._forecast(clock)
         every = self.radio.estimates_every if self.radio else 1
         if checking or self._lookahead or (every and clock.number % every == 0):
             self._send(self._estimates_traffic)
@@ -99,7 +103,7 @@ class Coordinator:
         held = self.hosts.call({host: ["snapshot"] for host in self.placement.filters if self.steps}).values()
         memories = [
             [Memory.merged([known[round_][end] for _, known in held if known[round_][end]]) for end in (0, 1)]
-            for round_ in (0, 1)
+            for round_ in self.job.rounds
         ]
         return {
             "step": self.steps,
@@ -137,22 +141,38 @@ class Coordinator:
 
     def _connect(self) -> None:
         structure, partition = self.job.structure, self.placement.partition
-        self._filtering = Round(Kind.FILTERING, filtering_links(structure, partition), self.placement)
+        links = filtering_links(structure, partition)
+        self._filtering, self._foresight = (
+            Round(kind, links, self.placement) for kind in (Kind.FILTERING, Kind.FORECAST)
+        )
         for host in self.placement.filters:
-            self.hosts.queue(host, "connect", *self._filtering.share(host), None)
+            for round_ in (self._filtering, self._foresight)[: 1 + bool(self.job.method.horizon)]:
+                self.hosts.queue(host, "connect", *round_.share(host), None)
         if structure.reads is not None:
             self._connect_sensors(structure.reads)
         self._dimensions, _ = self.job.shapes(partition)
-        # A mean and a standard deviation for each coordinate, the effective sample size and the likelihood.
-        self._estimates_traffic = self._upward(Kind.ESTIMATES, 2 * self._dimensions + 2)
+        # A mean and a standard deviation for each coordinate and time, the effective sample size and the likelihood.
+        times = 1 + bool(self.job.method.lag) + bool(self.job.method.horizon)
+        self._estimates_traffic = self._upward(Kind.ESTIMATES, 2 * times * self._dimensions + 2)
 
     def _connect_sensors(self, reads: Ragged) -> None:
         structure, partition = self.job.structure, self.placement.partition
-        terms = likelihood_terms(structure, partition, reads)
+        terms = likelihood_terms(structure, partition, reads, self.job.halo)
         self._reads, self._feed = reads, Feed(terms, self.placement, structure.channels)
         self._predictive = Round(Kind.PREDICTIVE, predictive_links(structure, partition, terms), self.placement)
         for host in self.placement.filters:
             self.hosts.queue(host, "connect", *self._predictive.share(host), self._feed.share(host))
+
+    def _forecast(self, clock: Clock) -> Floats:
+        """Propagate on, with a round of summaries for each step. The last interval and inputs are taken to hold."""
+        replies: dict[int, Any] = {}
+        for ahead in range(self.job.method.horizon + 1):
+            later = clock._replace(number=clock.number + ahead, time=clock.time + ahead * clock.dt)
+            mail = self._foresight.deliver(self._foresight.collect(replies), self._send) if ahead else {}
+            replies = self.hosts.call(
+                {host: ["foresee", ahead, later, mail.get(host, [])] for host in self.placement.filters}
+            )
+        return placed(list(replies.values()), self.placement.coordinates)
 
     def _summarise(self) -> None:
         self._gather(self.hosts.call({host: ["summarise", self.steps] for host in self.placement.filters}))

@@ -46,21 +46,26 @@ class Holdings:
 def marginal(
     job: Job, batch: Batch, belief: Any, filter_id: int, components: list[int], count: int, step: int
 ) -> Floats:
-    """`(count, width)` equally weighted particles of some of a filter's components, to be handed over."""
+    """`(count, 1 + lag, width)` equally weighted particles of some of a filter's components, with their past."""
     row = np.searchsorted(batch.ids, [filter_id])
     random = job.random(step, np.array(components[:1])).fork("marginal")
-    particles = take(belief.particles[row], systematic(belief.weights[row], count, random))[0]
-    return particles[:, np.searchsorted(batch.coordinates[row[0]], job.structure.coordinates(np.array(components)))]
+    states = np.concatenate([belief.particles[row], *([belief.past[row]] if job.method.lag else [])], axis=2)
+    particles = take(states, systematic(belief.weights[row], count, random)).reshape(count, -1, batch.dimension)
+    return particles[:, :, np.searchsorted(batch.coordinates[row[0]], job.structure.coordinates(np.array(components)))]
 
 
 def composed(job: Job, pieces: list[tuple[list[int], Floats]], step: int) -> Holding:
-    """A new filter from marginals of its parents, which are independent and so paired at random."""
+    """A new filter from marginals of its parents, which are independent and so paired at random.
+
+    Under an ordered exchange they are paired already.
+    """
     members = np.sort(np.concatenate([components for components, _ in pieces]))
     batch = Batch(job.structure, members[:1], Ragged(np.array([0, len(members)]), members))
     count = int(job.method.counts(batch.members.lengths)[0])
-    particles = np.empty((1, count, batch.dimension))
+    particles = np.empty((count, 1 + job.method.lag, batch.dimension))
     for components, values in pieces:
         shuffled = np.argsort(job.random(step, np.array(components[:1])).fork("pairing").uniform(count)[0])
         columns = np.searchsorted(batch.coordinates[0], job.structure.coordinates(np.array(components)))
-        particles[0][:, columns] = values[shuffled * len(values) // count]
-    return batch.ids, job.method.adopt(Cloud.even(particles), batch.angles)
+        particles[:, :, columns] = values if job.scheme.is_ordered else values[shuffled * len(values) // count]
+    belief = job.method.adopt(Cloud.even(particles[None, :, 0].copy()), batch.angles)
+    return batch.ids, belief._replace(past=particles[:, 1:].reshape(1, count, -1).copy()) if job.method.lag else belief

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Ints, Ragged, grouped, offsets, ranges
+from mpf_actors.arrays import Floats, Ints, Ragged, grouped, offsets, placed, ranges
 from mpf_actors.errors import InputError
 from mpf_actors.exchange.links import Links, Mail, Memory
 from mpf_actors.exchange.messages import Kind
@@ -21,7 +21,7 @@ from mpf_actors.runtime.job import Estimates, Job
 
 #: Numbers that a batch works on at a time: enough to hide Python's overhead, few enough to stay in cache.
 BATCH_NUMBERS = 2**16
-ROUNDS = (Kind.FILTERING, Kind.PREDICTIVE)
+
 
 #: Estimates, the next filtering summaries and, if asked for, each batch's ids and covariances.
 Report = tuple[Estimates, list[Mail], list[tuple[Ints, Floats]]]
@@ -34,7 +34,7 @@ class Host:
         self._job = job
         self._banks: list[Bank] = []
         self._sorters: dict[int, tuple[Sorter, Sorter]] = {}
-        self._memories: list[list[Memory | None]] = [[None, None], [None, None]]
+        self._memories: list[list[Memory | None]] = [[None, None] for _ in job.rounds]
         self._closed_form: bool | None = None
 
     def handle(self, request: bytes) -> bytes:
@@ -49,13 +49,13 @@ class Host:
         """Hold these filters from now on. Each arrival is the marginals that make up a new one."""
         holdings = self._holdings() + [composed(self._job, pieces, step) for pieces in arrivals]
         # A coordinate's sender may have changed, so senders forget what they last said of it.
-        self._rebuild(ids, members, holdings, [[heard, None] for heard, _ in map(self._remembered, ROUNDS)])
+        self._rebuild(ids, members, holdings, [[heard, None] for heard, _ in map(self._remembered, self._job.rounds)])
 
     def restore(self, ids: Ints, members: Ragged, holdings: list[Holding], memories: list[list[Memory | None]]) -> None:
         self._rebuild(ids, members, holdings, memories)
 
     def snapshot(self) -> tuple[list[Holding], list[list[Memory | None]]]:
-        return self._holdings(), [self._remembered(round_) for round_ in ROUNDS]
+        return self._holdings(), [self._remembered(round_) for round_ in self._job.rounds]
 
     def connect(self, round_: int, outgoing: list[Links], incoming: list[Links], terms: Terms | None) -> None:
         """Take this host's links in one round. The predictive round comes with the likelihood's terms."""
@@ -99,6 +99,15 @@ class Host:
             return bank.update(clock, [], readings[self._terms[index]], closed_form=False)
 
         return self._report(work, clock.number, with_covariances)
+
+    def foresee(self, ahead: int, clock: Clock, mail: list[Mail]) -> list[Mail] | Floats:
+        """One step of a forecast: its summaries or, at the horizon, its `(coordinates, 2)` means and stds."""
+        senders, receivers = self._sorters[Kind.FORECAST]
+        by_bank = receivers.split(mail) if ahead else {}
+        foreseen = [bank.foresee(ahead, clock, by_bank.get(index, [])) for index, bank in enumerate(self._banks)]
+        if ahead < self._job.method.horizon:
+            return senders.join({index: posted for index, (posted, _) in enumerate(foreseen)})
+        return placed([moments for _, moments in foreseen], self._coordinates)
 
     def export(self, pieces: list[tuple[int, list[int], int]], step: int) -> list[Floats]:
         """For each filter, components and count, that many particles of that marginal."""

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Ints, Mask
+from mpf_actors.arrays import Floats, Ints, Mask, placed
+from mpf_actors.errors import InputError
+from mpf_actors.exchange.messages import Kind
 from mpf_actors.exchange.scheme import Scheme
 from mpf_actors.filters.method import Method
 from mpf_actors.model.random import Random
@@ -24,6 +26,23 @@ class Job:
     lossy: bool = False
     #: Steps between tests of the predictions. Zero is never.
     test_every: int = 0
+    #: How many nearby sensors each filter also uses.
+    halo: int = 0
+
+    def __post_init__(self) -> None:
+        method = self.method
+        if method.lag and "past" not in method.belief._fields:
+            raise InputError('filter.lag: smoothing needs filter.method "bootstrap" or "square_root"')
+        if self.scheme.is_ordered and not (method.keeps_order and method.children == np.size(method.particles) == 1):
+            raise InputError(
+                'exchange.ordered: it needs filter.method "bootstrap" or "square_root", filter.children = 1, '
+                "and one number for filter.particles"
+            )
+
+    @property
+    def rounds(self) -> tuple[Kind, ...]:
+        """The kinds of summary that filters exchange."""
+        return (Kind.FILTERING, Kind.PREDICTIVE, Kind.FORECAST)[: 3 if self.method.horizon else 2]
 
     @property
     def has_gaps(self) -> bool:
@@ -37,7 +56,7 @@ class Job:
 
     def belief_bytes(self, partition: Partition) -> float:
         dimensions, counts = self.shapes(partition)
-        return 8 * float((dimensions + 1.0) @ counts)
+        return 8 * float((dimensions * (1 + self.method.lag) + 1.0) @ counts)
 
     def working_numbers(self, dimension: int, particles: int) -> int:
         """Roughly how many numbers one filter's largest array holds during a step."""
@@ -48,7 +67,7 @@ class Job:
         """Numbers handed to the model, or back, for each coordinate of a particle."""
         structure = self.structure
         reads = 8 * structure.components if structure.reads is None else len(structure.reads.values)
-        readings = reads * structure.channels // structure.dimension
+        readings = (reads + self.halo) * structure.channels // structure.dimension
         return max(1, readings, len(structure.parents.values) // structure.components)
 
     def random(self, step: int, rows: Ints) -> Random:
@@ -56,10 +75,12 @@ class Job:
 
 
 class Estimates(NamedTuple):
-    """Of some filters in order of id: `mean` and `std` by coordinate, and the rest by filter."""
+    """Of some filters in order of id: the first three by coordinate, and the rest by filter."""
 
     mean: Floats
     std: Floats
+    #: `(coordinates, lag, 2)` means and standard deviations of the states one, two, ... steps back.
+    smoothed: Floats
     effective_sample_size: Floats
     log_likelihood: Floats
     evaluations: Ints
@@ -71,10 +92,5 @@ class Estimates(NamedTuple):
     @classmethod
     def joined(cls, parts: list["Estimates"], coordinates: list[Ints], filters: list[Ints]) -> "Estimates":
         """Parts put in the places that `coordinates` and `filters` give for each."""
-        columns = []
-        for index, values in enumerate(zip(*parts, strict=True)):
-            places = coordinates if index < 2 else filters
-            column = np.empty(sum(map(len, places)), values[0].dtype)
-            column[np.concatenate(places)] = np.concatenate(values)
-            columns.append(column)
-        return cls(*columns)
+        columns = enumerate(zip(*parts, strict=True))
+        return cls(*(placed(values, coordinates if index < 3 else filters) for index, values in columns))

@@ -56,7 +56,7 @@ def _ordered(change: Change, send: Send) -> bool:
 def _shipped(job: Job, change: Change, send: Send) -> bool:
     """The marginal that holds a filter's lowest component stays where it is; the others travel."""
     moving = [
-        (old, new, 8 * count * job.structure.sizes[components].sum())
+        (old, new, 8 * count * (1 + job.method.lag) * job.structure.sizes[components].sum())
         for old, components, count, new in _pieces(job, change)
         if old != new
     ]

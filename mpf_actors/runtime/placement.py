@@ -6,6 +6,7 @@ import numpy as np
 
 from mpf_actors.arrays import Ints, Ragged, grouped
 from mpf_actors.partition.partition import Partition
+from mpf_actors.partition.space import coupling_graph
 from mpf_actors.runtime.hosts import Hosts
 from mpf_actors.runtime.job import Job
 
@@ -58,9 +59,7 @@ def _neighbourly_order(job: Job, partition: Partition) -> Ints:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    parents, reads = job.structure.parents, job.structure.reads or Ragged.of([])
-    firsts = partition.rows[np.concatenate([parents.rows, reads.values[reads.starts[reads.rows]]])]
-    seconds = partition.rows[np.concatenate([parents.values, reads.values])]
+    firsts, seconds = (partition.rows[ends] for ends in coupling_graph(job.structure).nonzero())
     count = len(partition.ids)
     graph = csr_array((np.ones(len(firsts)), (firsts, seconds)), shape=(count, count))
 

@@ -1,9 +1,12 @@
 """Readings over time, as the reader returns them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+
+from mpf_actors.tables.names import match_names
 
 Floats = NDArray[np.float64]
 
@@ -28,3 +31,8 @@ class Series:
     source: str = "observations"
     """What messages call the source."""
     warnings: tuple[str, ...] = ()
+
+    def columns(self, names: Sequence[str]) -> Floats:
+        """(steps, len(names)) readings by name, all NaN for a name that has no column."""
+        padded = np.column_stack([self.values, np.full(len(self.values), np.nan)])
+        return padded[:, [-1 if place is None else place for place in match_names(names, self.names)]]

@@ -1,0 +1,71 @@
+"""What the methods share whose belief is just particles: a past to smooth, and ways to keep them apart."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+import numpy as np
+from annotated_types import Ge
+
+from mpf_actors.arrays import Floats, Ints, Mask
+from mpf_actors.filters.kernels import moments, take
+from mpf_actors.filters.method import Cloud, Method
+from mpf_actors.model.normal import wrapped
+from mpf_actors.model.random import Random
+from mpf_actors.parameters import Finite, Fraction
+
+
+class Trail(NamedTuple):
+    """A cloud in which each particle remembers its last `lag` states, newest first and side by side."""
+
+    particles: Floats
+    weights: Floats
+    past: Floats
+
+    def descendants(self, ancestors: Ints, weights: Floats | None = None) -> "Trail":
+        """The particles that `(filters, count)` ancestors name, evenly weighted unless told otherwise."""
+        past = take(self.past, ancestors) if self.past.size else np.empty((*ancestors.shape, 0))
+        even = np.full(ancestors.shape, 1 / ancestors.shape[1]) if weights is None else weights
+        return Trail(take(self.particles, ancestors), even, past)
+
+    def followed_by(self, children: Floats) -> "Trail":
+        """The trail a step on. Each particle has equally many children, side by side."""
+        each, (filters, count, _) = children.shape[1] // self.particles.shape[1], children.shape
+        weights = self.weights if each == 1 else np.repeat(self.weights / each, each, axis=1)
+        if not self.past.size:
+            return Trail(children, weights, np.empty((filters, count, 0)))
+        past = np.concatenate([self.particles, self.past], axis=2)[:, :, : self.past.shape[2]]
+        return Trail(children, weights, np.repeat(past, each, axis=1))
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnsembleMethod(Method):
+    belief: ClassVar[Any] = Trail
+    keeps_order: ClassVar[bool] = True
+
+    #: The share of each particle's spread that is drawn afresh after resampling, in standard deviations.
+    jitter: Fraction = 0.0
+    #: The factor by which particles move away from their mean after each update.
+    inflation: Annotated[Finite, Ge(1)] = 1.0
+
+    def adopt(self, cloud: Cloud, angles: Mask) -> Trail:
+        return Trail(*cloud, np.tile(cloud.particles, self.lag))
+
+
+def spread_out(trail: Trail, angles: Mask, jitter: float, inflation: float, random: Random) -> Trail:
+    """Jitter evenly weighted particles without changing their mean or covariance, and then inflate them.
+
+    A particle's jitter is the difference between two others. So it needs no units, stays in the
+    directions that the cloud spans, and fits together across subspaces, which all pick the same two.
+    """
+    if not jitter and inflation == 1:
+        return trail
+    mean = moments(trail.particles, trail.weights, angles)[0][:, None]
+    deviations = trail.particles - mean
+    if angles.any():
+        deviations = np.where(angles[:, None], wrapped(deviations), deviations)
+    if jitter:
+        first, second = np.argsort(random.common().uniform(2, deviations.shape[1])[0], axis=1)
+        deviations = np.sqrt(1 - jitter**2) * deviations + jitter / np.sqrt(2) * (
+            deviations[:, first] - deviations[:, second]
+        )
+    return trail._replace(particles=np.ascontiguousarray(mean + inflation * deviations))
