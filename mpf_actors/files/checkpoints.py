@@ -1,4 +1,4 @@
-"""Checkpoints: the msgpack array `["mpf-actors checkpoint", format, CRC-32 of the body, body]`."""
+"""Checkpoints: the msgpack array `["mpf-actors checkpoint", format, CRC-32 of the encoded content, content]`."""
 
 import zlib
 from collections.abc import Callable
@@ -11,8 +11,8 @@ from mpf_actors.files.disk import write_whole, writing
 from mpf_actors.runtime import wire
 
 FORMAT = 1
-_MARK = "mpf-actors checkpoint"
-_KEPT = 2
+_OPENING = msgpack.Packer().pack_array_header(4) + msgpack.packb("mpf-actors checkpoint")
+_LONGEST_NUMBERS = 18  # bytes of the format and the checksum
 
 
 class Damaged(ValueError):
@@ -20,32 +20,44 @@ class Damaged(ValueError):
 
 
 def save(folder: Path, step: int, content: dict[str, Any]) -> Path:
-    """Write a checkpoint, and only then remove all but the one before it."""
-    path = folder / "checkpoints" / f"{step:012d}.msgpack"
+    """Write a checkpoint, and only then remove all others but the one before it."""
+    path, body = folder / "checkpoints" / f"{step:012d}.msgpack", wire.pack(content)
     with writing(path):
         path.parent.mkdir(exist_ok=True)
-    body = wire.pack(content)
-    write_whole(path, msgpack.packb([_MARK, FORMAT, zlib.crc32(body), body]), durable=True)
-    for old in [other for other in _all(folder) if other <= path][_KEPT:]:
-        old.unlink()
+        write_whole(path, _OPENING + msgpack.packb(FORMAT) + msgpack.packb(zlib.crc32(body)) + body, durable=True)
+        present = _all(folder)
+        for other in set(present) - set(present[present.index(path) :][:2]):
+            other.unlink()
     return path
 
 
 def load(data: bytes) -> dict[str, Any]:
+    """Whatever the bytes are, this builds plain values and arrays of numbers, or raises `Damaged`."""
+    numbers = msgpack.Unpacker()
+    numbers.feed(data[len(_OPENING) :][:_LONGEST_NUMBERS] if data.startswith(_OPENING) else b"")
     try:
-        mark, version, checksum, body = msgpack.unpackb(data)
+        version, checksum = numbers.unpack(), numbers.unpack()
     except (ValueError, TypeError, msgpack.UnpackException):
         raise Damaged("it is cut short, or is no checkpoint") from None
-    if mark != _MARK or not isinstance(body, bytes) or zlib.crc32(body) != checksum:
-        raise Damaged("its checksum does not match")
     if version != FORMAT:
         raise Damaged(f"it has format {version!r:.20}, which this mpf-actors does not know")
-    return wire.unpack(body)
+    body = data[len(_OPENING) + numbers.tell() :]
+    if zlib.crc32(body) != checksum:
+        raise Damaged("its checksum does not match")
+    try:
+        content = wire.unpack(body)
+    except (ValueError, TypeError, LookupError, OverflowError, msgpack.UnpackException):
+        content = None
+    sizes = content.get("files") if isinstance(content, dict) else None
+    if not isinstance(sizes, dict) or not all(type(name) is str and type(size) is int for name, size in sizes.items()):
+        raise Damaged("its content is not that of a checkpoint")
+    return content
 
 
 def latest(folder: Path, warn: Callable[[str], None]) -> dict[str, Any] | None:
     """The newest checkpoint that is sound, and whose steps are all still in the folder's tables."""
-    for path in _all(folder):
+    paths = _all(folder)
+    for path in paths:
         try:
             content = load(path.read_bytes())
             for name, size in content["files"].items():
@@ -53,9 +65,10 @@ def latest(folder: Path, warn: Callable[[str], None]) -> dict[str, Any] | None:
                     raise Damaged(f"{name} no longer holds its steps")
             return content
         except (Damaged, OSError) as reason:
-            warn(f"checkpoint {path.name} is damaged, as {reason}; going back to the one before, or to the start")
+            fallback = "the start" if path == paths[-1] else "the one before"
+            warn(f"checkpoint {path.name} is damaged, as {reason}; going back to {fallback}")
     return None
 
 
 def _all(folder: Path) -> list[Path]:
-    return sorted(folder.glob("checkpoints/*.msgpack"), reverse=True)
+    return sorted(folder.glob("checkpoints/[0-9]*.msgpack"), reverse=True)

@@ -1,8 +1,9 @@
 """Writing that leaves what is already on disk unharmed, whatever goes wrong."""
 
+import errno
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mpf_actors.errors import InputError, MpfError
@@ -13,22 +14,36 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise MpfError(f"cannot write {path}: {error.strerror or error}") from None
+        remedy = ". What was written before is intact; make room, and a run can go on with mpf resume."
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        raise MpfError(f"cannot write {path}: {error.strerror or error}{remedy * is_full}") from None
 
 
-def write_whole(path: Path, data: bytes | str, durable: bool = False) -> None:
+def write_whole(path: Path, data: bytes | str | Iterable[str], durable: bool = False) -> None:
     """The file appears complete or not at all. A durable one also outlives a loss of power."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         with writing(path):
             with partial.open("wb") as file:
-                file.write(data.encode() if isinstance(data, str) else data)
-                if durable:
-                    file.flush()
-                    os.fsync(file.fileno())
+                for piece in [data] if isinstance(data, bytes | str) else data:
+                    file.write(piece.encode() if isinstance(piece, str) else piece)
+            if durable:
+                sync(partial)
             partial.replace(path)
+            if durable:
+                with suppress(OSError):  # not every file system can sync a folder
+                    sync(path.parent)
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def claim(folder: Path, overwrite: bool, ours: tuple[str, ...], spared: Iterable[Path | None] = ()) -> None:

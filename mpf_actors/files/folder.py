@@ -4,6 +4,7 @@ import fcntl
 import io
 import json
 import os
+from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import islice
@@ -15,7 +16,7 @@ import numpy as np
 from mpf_actors.arrays import Floats
 from mpf_actors.errors import InputError
 from mpf_actors.exchange.ledger import Traffic
-from mpf_actors.files.disk import write_whole, writing
+from mpf_actors.files.disk import sync, write_whole, writing
 from mpf_actors.files.text import as_json, line, number_line, parsed
 from mpf_actors.files.traffic import HEADER, traffic_text
 
@@ -36,6 +37,7 @@ RUN_FILES = (
     "checkpoints/*",
 )
 _NPY_HEADER = 128
+_CHECKPOINTS_RECALLED = 1000
 
 
 class Folder:
@@ -68,11 +70,12 @@ class Folder:
         """Write from where the files had these sizes. Without `headers` for them, matrices are NumPy files."""
         self._headers, self._totals_only, self._committed = headers, totals_only, dict(sizes)
         for name in GROWING:
-            if name in sizes:
-                os.truncate(self.path / name, sizes[name])
-                _recount(self.path / name)
-            else:
-                (self.path / name).unlink(missing_ok=True)
+            with writing(self.path / name):
+                if name in sizes:
+                    os.truncate(self.path / name, sizes[name])
+                    _recount(self.path / name)
+                else:
+                    (self.path / name).unlink(missing_ok=True)
 
     def add_row(self, matrix: str, label: str, values: Floats) -> None:
         if self._headers is not None:
@@ -103,9 +106,9 @@ class Folder:
 
     def synced_sizes(self) -> dict[str, int]:
         """The sizes that a checkpoint can rely on."""
-        for file in self._files.values():
-            with writing(Path(file.name)):
-                os.fsync(file.fileno())
+        for name in (*self._files, "received.csv"):
+            with writing(self.path / name), suppress(FileNotFoundError):
+                sync(self.path / name)
         return {name: size for name, size in self._committed.items() if name in GROWING}
 
     def drop_uncommitted(self) -> None:
@@ -138,7 +141,22 @@ class Folder:
         return parsed(header + "".join(lines)) if header else pl.DataFrame()
 
     def events(self) -> list[dict[str, Any]]:
-        return [json.loads(text) for text in self._lines("events.jsonl")]
+        """All but the oldest checkpoints, of which a stream has one for every second that it ran."""
+        others: list[tuple[int, dict[str, Any]]] = []
+        recent = deque(others, _CHECKPOINTS_RECALLED)
+        for numbered in enumerate(self.each_event()):
+            (recent if numbered[1]["event"] == "checkpoint" else others).append(numbered)
+        return [event for _, event in sorted([*others, *recent])]
+
+    def each_event(self) -> Iterator[dict[str, Any]]:
+        """A line that a loss of power has garbled is passed over."""
+        for text in self._lines("events.jsonl"):
+            with suppress(json.JSONDecodeError):
+                yield json.loads(text)
+
+    def steps(self) -> int:
+        """How many steps are whole."""
+        return max(sum(1 for _ in self._lines("steps.csv")) - 1, 0)
 
     def get(self, document: str) -> dict[str, Any]:
         path = self.path / f"{document}.json"
@@ -149,7 +167,8 @@ class Folder:
 
     def _lines(self, name: str) -> Iterator[str]:
         """A killed run may have left half a line, which is passed over. A quoted name may span lines."""
-        with suppress(FileNotFoundError), (self.path / name).open(encoding="utf-8", newline="\n") as file:
+        path = self.path / name
+        with suppress(FileNotFoundError), path.open(encoding="utf-8", errors="replace", newline="\n") as file:
             header = file.readline()
             while name.endswith(".csv") and header.count('"') % 2 and (more := file.readline()):
                 header += more

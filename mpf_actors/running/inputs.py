@@ -67,7 +67,7 @@ def source_of(scenario: Scenario, series: Series | None, received: "Received | N
 
 
 def simulation_of(scenario: Scenario) -> Source:
-    return source.simulation(scenario.model, scenario.steps, scenario.seed)
+    return source.simulation(scenario.model, scenario.steps, scenario.seed, scenario.observations)
 
 
 def keep_series(series: Series, settings: Observations, folder: Path) -> Observations:

@@ -1,6 +1,6 @@
 """Continues a run from its folder, after it was interrupted or its coordinator died."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -11,9 +11,12 @@ from mpf_actors.files import checkpoints
 from mpf_actors.files.disk import write_whole
 from mpf_actors.files.folder import Folder
 from mpf_actors.files.result import Result
+from mpf_actors.files.scenario import Scenario
+from mpf_actors.files.source import Row
 from mpf_actors.files.text import as_json
 from mpf_actors.running.inputs import RECEIVED, Received, scenario_of, series_of, source_of
 from mpf_actors.running.run import Run, Watcher
+from mpf_actors.runtime.coordinator import Outcome
 
 # Events of the machinery happened whatever is replayed; the others will be reported again.
 _MACHINERY = ("actor_started", "actor_retired", "checkpoint", "recovered", "packed")
@@ -25,53 +28,86 @@ def resume_run(path: Path, runtime: Mapping[str, Any], live: bool = False, watch
         raise InputError(f"{path} is not the folder of a run: it needs scenario.toml and layout.json")
     with Folder(path) as folder, ExitStack() as stack:
         folder.lock()
-        scenario = scenario_of(path / "scenario.toml", runtime)
-        if scenario.runtime.backend == "local" and not runtime.get("address"):
-            scenario = replace(scenario, runtime=replace(scenario.runtime, address=None))
-        received, file = None, scenario.observations.file
-        if file and file.name == RECEIVED and (path / RECEIVED).exists():  # also if the folder has moved
-            scenario = replace(scenario, observations=replace(scenario.observations, file=path / RECEIVED))
-            received = stack.enter_context(Received(path / RECEIVED, live))
-            received.copy_to(path / RECEIVED)
-        elif live:
-            raise InputError(f"--observations -: the run in {path} did not read standard input")
-        if received and not (scenario.observations.complete or scenario.observations.interval):
-            scenario = replace(scenario, observations=replace(scenario.observations, file=Path("-")))
-
-        run = Run(scenario, source_of(scenario, series_of(scenario), received), watcher or Watcher())
-        run.try_out()
+        scenario, received = _scenario(path, runtime, live)
+        if received:
+            stack.enter_context(received).copy_to(path / RECEIVED)
         problems: list[str] = []
         checkpoint = checkpoints.latest(path, problems.append)
-        now = scenario.fingerprint()
-        for key, then in checkpoint["scenario"].items() if checkpoint else ():
-            if now.get(key) != then:
-                raise InputError(
-                    f"{path / 'scenario.toml'}: {key} has changed since the run began. Put it back, or start a new run."
-                )
+        if checkpoint:
+            _refuse_changes(checkpoint["scenario"], scenario, path)
+        source = source_of(scenario, series_of(scenario), received)
+        run = Run(scenario, source, _without_repeats(watcher or Watcher(), folder.steps() if live else 0))
+
+        summary = folder.get("summary")
+        is_finished = summary.get("status") == "finished" and source.steps in (None, summary["steps"])
+        if is_finished and not problems and not live:
+            return run.result(folder, keep_report=True)
+
+        run.try_out()
         step = checkpoint["filters"]["step"] if checkpoint else 0
-        notes: list[dict[str, Any]] = [
-            {"event": "warning", "kind": "checkpoint", "message": problem} for problem in problems
-        ]
-        notes += [
-            *_rewind_events(folder, step),
+        if checkpoint:
+            run.pass_over(step, checkpoint["readings"])
+        notes = (
+            *({"event": "warning", "kind": "checkpoint", "message": problem} for problem in problems),
+            *_unsaid_retirements(folder),
             {"event": "recovered", "cause": "resumed", "from_step": step},
-        ]
+        )
+        write_whole(path / "events.jsonl", (as_json(event) for event in folder.each_event() if _stands(event, step)))
         for stale in ("summary.json", "report.html"):
             (path / stale).unlink(missing_ok=True)
-        return run.carry_out(folder, checkpoint, tuple(notes))
+        return run.carry_out(folder, checkpoint, notes)
 
 
-def _rewind_events(folder: Folder, step: int) -> list[dict[str, Any]]:
-    """Drop the events that will come again, and return the retirements that the last coordinator left unsaid."""
-    kept = [
-        event
-        for event in folder.events()
-        if 0 < step >= event["step"] or event["event"] in _MACHINERY or event.get("kind") == "checkpoint"
-    ]
-    write_whole(folder.path / "events.jsonl", "".join(map(as_json, kept)))
-    last = {(event["actor"], event["pid"]): event["event"] for event in kept if "actor" in event}
-    return [
-        {"event": "actor_retired", "actor": actor, "pid": pid, "reason": "coordinator ended"}
-        for (actor, pid), event in last.items()
-        if event == "actor_started"
-    ]
+def _scenario(path: Path, runtime: Mapping[str, Any], live: bool) -> tuple[Scenario, Received | None]:
+    """A folder's scenario and, if it keeps its own readings, those."""
+    scenario = scenario_of(path / "scenario.toml", runtime)
+    place, observations = scenario.runtime, scenario.observations
+    if place.backend == "local":
+        wants_cluster = runtime.get("address") and not runtime.get("backend")
+        place = replace(place, backend="ray") if wants_cluster else replace(place, address=runtime.get("address"))
+    received = None
+    if observations.file and observations.file.name == RECEIVED and (path / RECEIVED).exists():
+        is_table = observations.complete or observations.interval
+        observations = replace(observations, file=path / RECEIVED if is_table else Path("-"))
+        received = None if is_table else Received(path / RECEIVED, live)
+    if live and not received:
+        raise InputError(f"--observations -: the run in {path} did not read standard input")
+    return replace(scenario, runtime=place, observations=observations), received
+
+
+def _refuse_changes(fingerprint: Mapping[str, Any], scenario: Scenario, path: Path) -> None:
+    now = scenario.fingerprint()
+    for key in [key for key, then in fingerprint.items() if now.get(key) != then][:1]:
+        raise InputError(
+            f"{path / 'scenario.toml'}: {key} has changed since the run began. Put it back, or start a new run."
+        )
+
+
+def _without_repeats(watcher: Watcher, reported: int) -> Watcher:
+    """Whoever reads a stream's estimates has had those of the steps that are taken again."""
+
+    def stepped(outcome: Outcome, row: Row) -> None:
+        if outcome.clock.number > reported:
+            watcher.stepped(outcome, row)
+
+    return replace(watcher, stepped=stepped)
+
+
+def _stands(event: Mapping[str, Any], step: int) -> bool:
+    """Whether an event will not come again in a run that goes on after `step`."""
+    if event["event"] in _MACHINERY or event.get("kind") == "checkpoint":
+        return True
+    # A warning about a row comes before that row's step, and so bears the number of the one before.
+    return event["step"] + (event.get("kind") == "observations") <= step
+
+
+def _unsaid_retirements(folder: Folder) -> Iterator[dict[str, Any]]:
+    """The last coordinator's actors ended with it."""
+    live: dict[int, int] = {}
+    for event in folder.each_event():
+        if event["event"] == "actor_started":
+            live[event["actor"]] = event["pid"]
+        elif event["event"] == "actor_retired":
+            live.pop(event["actor"], None)
+    for actor, pid in live.items():
+        yield {"event": "actor_retired", "actor": actor, "pid": pid, "reason": "coordinator ended"}

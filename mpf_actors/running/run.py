@@ -1,12 +1,16 @@
 """A whole run: from its readings, through the filters, into memory or a folder."""
 
 import time
+import zlib
+from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from mpf_actors.errors import InputError, MpfError
 from mpf_actors.files import checkpoints
@@ -21,6 +25,7 @@ from mpf_actors.running.inputs import RECEIVED, Received, keep_series, series_of
 from mpf_actors.running.recorder import Listener, Recorder
 from mpf_actors.running.session import Session
 from mpf_actors.runtime.coordinator import Outcome
+from mpf_actors.runtime.interrupts import uninterrupted
 
 _MOST_LISTED = 2000  # components or sensors whose messages the ledger lists one by one
 
@@ -79,11 +84,23 @@ class Run:
         self._scenario, self._source, self._watcher = scenario, source, watcher
         self.session = Session(scenario, source.structure)
         self._seconds = {"startup": 0.0, "filtering": 0.0, "checkpoints": 0.0}
+        self._checksum = 0  # of the readings so far
 
     def try_out(self) -> None:
         first = next(self._source.rows)
         self._source.rows = chain([first], self._source.rows)
         self.session.try_out(first.readings, first.time, first.inputs)
+
+    def pass_over(self, steps: int, checksum: int) -> None:
+        """Skip the rows that a checkpoint has behind it, provided that they are still the same."""
+        for row in islice(self._source.rows, steps):
+            self._add_to_checksum(row)
+            self._source.warnings.clear()
+        if self._checksum != checksum:
+            raise InputError(
+                f"the readings of the first {steps:,} steps have changed since the run began. "
+                "Put them back, or start a new run."
+            )
 
     def carry_out(
         self,
@@ -101,7 +118,7 @@ class Run:
             for note in notes:
                 recorder.emit(**note)
             session.open(recorder.emit)
-            self._take_up(checkpoint, store)
+            self._take_up(checkpoint)
             self._seconds["startup"] += time.perf_counter() - self._began
             self._filter()
             status = "finished"
@@ -114,11 +131,16 @@ class Run:
                 self._conclude(store, status)
             finally:
                 session.close()
+        return self.result(store)
+
+    def result(self, store: Store, keep_report: bool = False) -> Result:
+        """What a store holds, once its report is written."""
         result = Result(store)
-        if folder and self._scenario.output.report:
+        report = result.folder and result.folder / "report.html"
+        if report and self._scenario.output.report and not (keep_report and report.exists()):
             from mpf_actors.report import write_report
 
-            write_report(result, folder.path / "report.html")
+            write_report(result, report)
         return result
 
     def _store(self, folder: Folder | None, checkpoint: dict[str, Any] | None) -> Store:
@@ -133,26 +155,24 @@ class Run:
         folder.begin(headers, totals_only, checkpoint["files"] if checkpoint else {})
         return folder
 
-    def _take_up(self, checkpoint: dict[str, Any] | None, store: Store) -> None:
+    def _take_up(self, checkpoint: dict[str, Any] | None) -> None:
         """Carry a resumed run's state and counts over."""
         supervisor, recorder = self.session.supervisor, self._recorder
-        hosts, events = supervisor.coordinator.hosts, [event["event"] for event in store.events()]
-        supervisor.recoveries = events.count("recovered")
-        hosts.created, hosts.retired = events.count("actor_started"), events.count("actor_retired")
+        hosts = supervisor.coordinator.hosts
+        if self._folder:
+            counts = Counter(event["event"] for event in self._folder.each_event())
+            supervisor.recoveries = counts["recovered"]
+            hosts.created, hosts.retired = counts["actor_started"], counts["actor_retired"]
         if checkpoint:
             supervisor.restore(checkpoint["filters"])
             recorder.restore(checkpoint["records"])
             self._seconds, hosts.bytes_crossed = checkpoint["seconds"], checkpoint["bytes_crossed"]
-            self._source.rows = islice(self._source.rows, recorder.step, None)
 
     def _filter(self) -> None:
         source, session, recorder = self._source, self.session, self._recorder
-        skipped = recorder.step
         for row in source.rows:
             began = time.perf_counter()
-            if skipped:  # these were reported the first time round
-                source.warnings.clear()
-                skipped = 0
+            self._add_to_checksum(row)
             self._pass_warnings_on()
             recorder.step += 1
             try:
@@ -168,6 +188,12 @@ class Run:
         if self._folder and session.supervisor.is_cheap_to_save:
             self._checkpoint()
 
+    def _add_to_checksum(self, row: Row) -> None:
+        # In single precision, as another machine may simulate or transform the same readings a last digit apart.
+        numbers = np.concatenate([row.readings, row.inputs]).clip(-1e38, 1e38).astype(np.float32)
+        numbers[np.isnan(numbers)] = np.inf
+        self._checksum = zlib.crc32(numbers.data, self._checksum)
+
     def _pass_warnings_on(self) -> None:
         while self._source.warnings:
             self._recorder.emit("warning", kind="observations", message=self._source.warnings.pop(0))
@@ -179,6 +205,7 @@ class Run:
             assert folder is not None
             content = {
                 "scenario": self._scenario.fingerprint(),
+                "readings": self._checksum,
                 "filters": snapshot,
                 "records": self._recorder.snapshot(),
                 "files": folder.synced_sizes(),
@@ -193,8 +220,8 @@ class Run:
 
     def _conclude(self, store: Store, status: str) -> None:
         """Leave whole steps and a summary. After a failure, a second one must not hide the first."""
-        if self._folder:
-            self._folder.drop_uncommitted()
-        if hasattr(self.session, "supervisor"):
-            with suppress(*(MpfError,) * (status != "finished")):
+        with uninterrupted(), suppress(*(MpfError,) * (status != "finished")):
+            if self._folder:
+                self._folder.drop_uncommitted()
+            if hasattr(self.session, "supervisor"):
                 self._recorder.conclude(status, {name: round(seconds, 4) for name, seconds in self._seconds.items()})
