@@ -14,7 +14,8 @@ from pathlib import Path
 
 from mpf_actors.errors import InputError
 
-_SECONDS_TO_CONNECT = 10.0
+_MOST_SECONDS_TO_CONNECT = 10.0
+_LEAST_SECONDS_TO_ANSWER = 5.0
 _CHILD = """
 import json, signal, sys
 from mpf_actors.runtime.ray_backend import first_contact
@@ -39,12 +40,12 @@ _REFUSALS = {
 
 def refuse_unjoinable(address: str, seconds: float) -> None:
     if address != "auto":
-        _refuse_unreachable(address, min(seconds, _SECONDS_TO_CONNECT))
+        _refuse_unreachable(address, min(seconds, _MOST_SECONDS_TO_CONNECT))
     token_file = os.environ.get("RAY_AUTH_TOKEN_PATH")
     if token_file and not os.environ.get("RAY_AUTH_TOKEN") and not _has_content(Path(token_file)):
         raise InputError(f"RAY_AUTH_TOKEN_PATH: {token_file} is empty, or cannot be read")
     child = subprocess.run(
-        [sys.executable, "-c", _CHILD, address, str(seconds)],
+        [sys.executable, "-c", _CHILD, address, str(max(seconds, _LEAST_SECONDS_TO_ANSWER))],
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
