@@ -116,6 +116,35 @@ def test_splits_and_merges_survive_an_interruption_and_a_new_placement(keys, tmp
     np.testing.assert_allclose(resumed.mean, whole.mean, rtol=1e-9, atol=1e-9)
 
 
+class Uneven(mpf.Model):
+    """Components of one, two and two numbers, each driven by the first number of the next."""
+
+    components = 3
+
+    def state_of(self, component):
+        return ("level", "trend")[: 1 + bool(component)]
+
+    def parents(self, component):
+        return [(component + 1) % 3]
+
+    def prior(self):
+        return mpf.Normal(0.0, 1.0)
+
+    def transition(self, own, parents, step):
+        return mpf.Normal(0.6 * own + 0.3 * np.sin(parents[..., :1, 0]), 0.5)
+
+    def observation(self, own, step):
+        return mpf.Normal(own.sum(axis=-1), 0.3)
+
+
+@every_method
+def test_components_of_different_sizes_on_a_lossy_network_agree_with_a_large_bootstrap_filter(keys):
+    settings = {"steps": 6, "network": {"loss": 0.3}}
+    result = mpf.run(Uneven(), filter=keys | {"particles": 600}, **settings)
+    reference = mpf.run(Uneven(), filter={"particles": 20_000}, **settings)
+    assert np.sqrt(np.mean(((result.mean - reference.mean) / reference.std) ** 2)) < 0.25
+
+
 def test_ray_gives_the_same_estimates_across_splits_and_merges(embedded_ray):
     for method in ("flow", "xnes"):
         keys = KEYS[method] | {"particles": [60, 120]}
@@ -145,6 +174,7 @@ def model_with(transition=lambda own, step: mpf.Normal(own, 1.0), observation=la
         ("gaussian_sum_particles", {"observation": lambda own: mpf.Poisson(own**2)}, "Poisson", "xnes"),
         ("unscented", {"transition": lambda own, step: mpf.Uniform(own, own + 1)}, "Uniform", "xnes"),
         ("flow", {"transition": lambda own, step: own * step.draw(mpf.Normal(1, 1))}, "draws its own", "bootstrap"),
+        ("flow", {"observation": lambda own: mpf.Normal(np.exp(own, out=own), 1.0)}, "in place", "bootstrap"),
         ("xnes", {"transition": lambda own, step: 0.9 * own}, "transition density", "flow"),
         ("xnes", {"transition": lambda own, step: mpf.Normal(own, 0.0)}, "transition density", "unscented"),
         ("xnes", {"transition": lambda own, step: mpf.Poisson(own + 1)}, "transition density", "bootstrap"),

@@ -33,8 +33,7 @@ class Belief(NamedTuple):
         filters, _, dimension = means.shape
         pairs = max(math.ceil(count / 2), dimension)
         half = np.linalg.qr(random.normal(pairs, dimension))[0] * math.sqrt(pairs)
-        offsets = half[:, None] @ roots.mT
-        particles = np.concatenate([offsets, -offsets], axis=2)
+        particles = np.concatenate([half, -half], axis=1)[:, None] @ np.ascontiguousarray(roots.mT)
         particles += means[:, :, None]
         weights = np.repeat(shares / (2 * pairs), 2 * pairs, axis=1)
         return cls(particles.reshape(filters, -1, dimension), weights, shares, means, roots, tracers)

@@ -54,8 +54,8 @@ def assembled(parts: Sequence[Slopes], shape: Shape) -> Floats:
     """`(filters, points, outputs, dimension)` Jacobians with respect to each filter's own state."""
     jacobians = np.zeros(shape)
     for part in parts:
-        indices = (np.array(array, order="C") for array in part[1:])
-        _add(plain(part.values), *indices, jacobians)
+        rows, outputs, sources = (np.array(array, order="C") for array in part[1:])
+        _add(plain(part.values), rows, outputs, sources, jacobians)
     return jacobians
 
 

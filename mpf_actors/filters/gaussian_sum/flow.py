@@ -27,8 +27,8 @@ class Ledh(Extended):
     """The localised exact Daum–Huang filter: every particle flows under its own linearisation."""
 
     #: Steps of pseudo-time from prediction to posterior, and the ratio of each to the one before.
-    flow_steps: Count = 29
-    flow_growth: Annotated[float, Ge(1), Le(100)] = 1.2
+    flow_steps: Count = 8
+    flow_growth: Annotated[float, Ge(1), Le(100)] = 4.0
     #: Where the readings are linearised for covariances and shares: after the flow or, as published, before it.
     linearise_at: Literal["posterior", "prediction"] = "posterior"
 
@@ -52,6 +52,7 @@ class Ledh(Extended):
         if not self.carries_particles:
             return prediction
         filters, gaussians, each, dimension = prediction.tracers.shape
+        offsets: Floats
         if gaussians > self.size:  # the model's own draws would not keep to their Gaussian's label
             offsets = random.fork("tracers").normal(1, each, dimension) @ prediction.roots.mT
         else:

@@ -60,6 +60,14 @@ class Probe:
                     return "it needs additive noise in the readings, whose spread here depends on the state"
         return None
 
+    def unless_arguments_kept(self) -> str | None:
+        """Derivatives are taken about the very array that `observation` was given."""
+        fresh = self.evidence.sensors.sensing.see(self.states, NO_DRAWS, self.clock, self.evidence.random)
+        for before, (after, _) in zip(fresh, self.evidence.predict(self.states), strict=True):
+            if not np.array_equal(before.values, after.values, equal_nan=True):
+                return "it needs an observation method that does not change its argument in place"
+        return None
+
 
 def jacobian_faults(structure: Structure, clock: Clock) -> dict[str, str | None]:
     """For each Jacobian method that a model has, how it differs from central differences; None if it agrees."""

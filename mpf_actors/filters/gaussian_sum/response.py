@@ -144,7 +144,7 @@ class Response:
                 stds = np.sqrt(np.diagonal(matrices, axis1=-2, axis2=-1))[..., None]
                 matrices[...] = outer(stds) * correlated.correlations(self.indices)[:, None]
         # A filter that meets no mixture has one label, however many the others in its batch have.
-        unlabelled = (shares.sum(axis=2) == 0) | ~self.present.any(axis=1)[:, None]
+        unlabelled = (shares.sum(axis=2) == 0) | ~self.present.any(axis=1, keepdims=True)
         shares[unlabelled] = np.eye(shape[2])[0]
         return shares, covariances
 

@@ -80,21 +80,19 @@ class Transition(Response):
 
     def _through_parents(self, parts: list[Slopes], neighbours: Summaries, shape: Shape) -> Floats:
         """A square root of what the neighbours add. Senders are independent, so each has columns of its own."""
-        stride = self.batch.structure.components
-        pairs = [(part, *np.nonzero(part.sources <= FIRST_SLOT)) for part in parts]
-        slots = [FIRST_SLOT - part.sources[row, place] for part, row, place in pairs]
-        links = [
-            part.rows[row] * stride + neighbours.senders(slot)
-            for (part, row, _), slot in zip(pairs, slots, strict=True)
-        ]
-        known = distinct(np.concatenate(links))
+        stride, picked = self.batch.structure.components, []
+        for part in parts:
+            row, place = np.nonzero(part.sources <= FIRST_SLOT)
+            slots = FIRST_SLOT - part.sources[row, place]
+            added = part.values[row, :, :, place].mT[..., None] * self._roots[slots, None, None]
+            picked.append(
+                (part.rows[row, None] * stride + neighbours.senders(slots)[:, None], part.outputs[row], added)
+            )
+        known = distinct(np.concatenate([links[:, 0] for links, _, _ in picked]))
         ranks = np.arange(len(known)) - np.searchsorted(known, known - known % stride)
         columns = np.zeros((shape[0], shape[2], ranks.max(initial=0) + 1, shape[1], self._roots.shape[1]))
-        for (part, row, place), slot, link in zip(pairs, slots, links, strict=True):
-            added = part.values[row, :, :, place].mT[..., None] * self._roots[slot, None, None]
-            np.add.at(
-                columns, (part.rows[row, None], part.outputs[row], ranks[np.searchsorted(known, link), None]), added
-            )
+        for links, outputs, added in picked:
+            np.add.at(columns, (links // stride, outputs, ranks[np.searchsorted(known, links)]), added)
         return columns.transpose(0, 3, 1, 2, 4).reshape(*shape, -1)
 
     def _stated(self, group: Group) -> tuple[Floats, Floats] | None:

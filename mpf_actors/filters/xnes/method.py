@@ -40,7 +40,7 @@ class Xnes(Method):
     iterations: Count = 5
     population: Annotated[int, Ge(2)] = 15
     #: A multiple of xNES's usual rate for the covariance, which is meant for hundreds of iterations.
-    learning_rate: Positive = 3.0
+    learning_rate: Positive = 5.0
 
     def objection(self, structure: Structure, clock: Clock) -> str | None:
         probe = Probe(structure, clock)

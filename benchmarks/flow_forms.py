@@ -1,0 +1,37 @@
+"""Processor time a step of the flow's two forms, in one run each on the same 64-sensor readings.
+
+Run it with `OPENBLAS_NUM_THREADS=1 python benchmarks/flow_forms.py`.
+"""
+
+import argparse
+import time
+from pathlib import Path
+
+import mpf_actors as mpf
+
+SCENARIO = Path(__file__).parents[1] / "examples" / "flow_grid.toml"
+
+
+def measure(dynamics: str, form: str, steps: int, **keys: float) -> tuple[float, float]:
+    """Seconds a step, with the simulation and the start of the run included, and the mean squared error."""
+    start = time.process_time()
+    result = mpf.run(SCENARIO, steps=steps, model={"dynamics": dynamics}, filter={"flow_form": form, **keys})
+    return (time.process_time() - start) / steps, result.summary["mse"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--steps", type=int, default=50)
+    parser.add_argument("--long-flow", action="store_true", help="flow in 29 steps that grow by 1.2")
+    options = parser.parse_args()
+    steps, keys = options.steps, {"flow_steps": 29, "flow_growth": 1.2} if options.long_flow else {}
+    measure("nonlinear", "per_particle", 1)  # loads the kernels
+    print("| Model | Per particle, ms | MSE | Per Gaussian, ms | MSE | Ratio of times |\n|---|---|---|---|---|---|")
+    for dynamics in ("linear", "nonlinear"):
+        slow, fast = (measure(dynamics, form, steps, **keys) for form in ("per_particle", "per_gaussian"))
+        cells = " | ".join(f"{seconds * 1e3:.1f} | {error:.3f}" for seconds, error in (slow, fast))
+        print(f"| {dynamics} | {cells} | {slow[0] / fast[0]:.1f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
