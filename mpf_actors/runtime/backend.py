@@ -9,12 +9,12 @@ from mpf_actors.runtime.job import Job
 
 
 class HostsLost(MpfError):
-    """Some hosts died or stopped answering. `causes` says why, by host."""
+    """Some hosts died or stopped answering. `causes` says why, by host, and `calls` tells their requests apart."""
 
-    def __init__(self, causes: dict[int, str]) -> None:
+    def __init__(self, causes: dict[int, str], requests: Mapping[int, bytes]) -> None:
         alike = {cause: [str(host) for host in causes if causes[host] == cause] for cause in causes.values()}
         super().__init__("; ".join(f"actor {', '.join(hosts)} {cause}" for cause, hosts in alike.items()))
-        self.causes = causes
+        self.causes, self.calls = causes, {hash(requests[host]) for host in causes}
 
 
 class Backend(Protocol):

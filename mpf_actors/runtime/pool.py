@@ -96,9 +96,9 @@ class Pool:
         replies = self._cluster.ask(calls, patience)
         if losses := {host: reply for host, reply in replies.items() if isinstance(reply, Loss)}:
             silent = [self._actors[host].node for host, loss in losses.items() if loss.kind == "silent"]
-            self._silences += bool(silent)
+            self._silences = min(self._silences + bool(silent), self._runtime.retries)
             self._suspect(silent)
-            raise HostsLost({host: loss.cause for host, loss in losses.items()})
+            raise HostsLost({host: loss.cause for host, loss in losses.items()}, requests)
         self._slowest = max(self._slowest, time.monotonic() - began)
         return {host: _checked(reply) for host, reply in replies.items()}
 

@@ -4,7 +4,9 @@ import logging
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from importlib.metadata import version
+from subprocess import Popen
 from typing import Any
 from unittest.mock import patch
 
@@ -12,7 +14,7 @@ import ray
 from ray._common.usage.usage_lib import get_cluster_metadata
 from ray._private import ray_constants, services, state, utils
 from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
-from ray._raylet import AuthenticationTokenLoader, GcsClient
+from ray._raylet import AuthenticationTokenLoader, GcsClient  # type: ignore[attr-defined]
 from ray.exceptions import (
     ActorDiedError,
     ActorUnavailableError,
@@ -90,6 +92,8 @@ def connected(runtime: Runtime) -> Iterator[None]:
             _init(stack, {}, address=runtime.address)
         else:
             home = stack.enter_context(swept_folder())
+            # A signal to our whole process group must not take Ray away from under us while we wind up.
+            stack.enter_context(patch.object(services, "ConsolePopen", partial(Popen, start_new_session=True)))
             _init(
                 stack,
                 embedded(home),

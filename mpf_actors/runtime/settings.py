@@ -21,7 +21,7 @@ class Runtime:
     cpus_per_actor: NonNegative = 0.0
     #: Seconds to wait for a cluster, and at least for an actor's answer before it counts as hung.
     timeout: Positive = 30.0
-    #: Recoveries in a row, with no step gained, before a fault counts as recurring.
+    #: Further attempts at a call that loses its actor, or at an actor's start, before the fault counts as recurring.
     retries: Whole = 4
     #: Steps between checkpoints. Absent, they are spaced to cost a twenty-fifth of the time.
     checkpoint_every: Count | None = None

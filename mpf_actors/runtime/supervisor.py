@@ -5,6 +5,7 @@ snapshot and the steps since are taken again, unrecorded. That also undoes half 
 """
 
 import time
+from collections import Counter
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -19,6 +20,7 @@ Returned = TypeVar("Returned")
 
 _LEAST_GAP = 1.0  # seconds
 _COST_MULTIPLE = 25
+_LOSSES_A_RETRY = 5
 _BYTES_A_SECOND = 100e6  # a guess at a snapshot's speed, until one has been timed
 
 
@@ -65,7 +67,8 @@ class Supervisor:
         self.coordinator.restore(snapshot)
 
     def surviving(self, action: Callable[[], Returned]) -> Returned:
-        hosts, causes = self.coordinator.hosts, list[str]()
+        """A fault of the run's own comes back in the very same call. Losses all over the place get more attempts."""
+        hosts, causes, failed_calls = self.coordinator.hosts, list[str](), Counter[int]()
         while True:
             try:
                 if causes:
@@ -74,9 +77,10 @@ class Supervisor:
                 break
             except HostsLost as lost:
                 causes.append(str(lost))
-                if len(causes) > self._runtime.retries:
+                failed_calls.update(lost.calls)
+                if max(*failed_calls.values(), len(causes) / _LOSSES_A_RETRY) > self._runtime.retries:
                     step = self._snapshot["step"] + len(self._journal) + 1
-                    raise MpfError(f"the same fault came back {len(causes)} times at step {step}: {lost}") from None
+                    raise MpfError(f"actors were lost {len(causes)} times in a row at step {step}: {lost}") from None
                 for host in lost.causes:
                     hosts.retire(host, "lost")
         hosts.backend.settle()

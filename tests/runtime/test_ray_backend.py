@@ -91,7 +91,7 @@ class TestOnOneRay:
 
     def test_a_model_that_exits_at_some_step_ends_the_run_with_that(self, tmp_path):
         runtime = {"backend": "ray", "actors": 1, "retries": 1}
-        with pytest.raises(mpf.MpfError, match=r"came back 2 times at step 3: actor 1 died.*exited"):
+        with pytest.raises(mpf.MpfError, match=r"lost [23] times in a row at step 3: actor \d died.*exited"):
             mpf.run(Fatal(dimension=2), [[0.1, 0.2]] * 5, out=tmp_path, runtime=runtime)
         result = mpf.load(tmp_path)
         assert (result.summary["status"], len(result.mean)) == ("failed", 2)
@@ -126,7 +126,7 @@ def test_ctrl_c_keeps_the_finished_steps_and_leaves_no_process(endless, tmp_path
 
 def test_sigterm_while_ray_starts_leaves_no_process(endless, tmp_path):
     until(lambda: len(marked(str(tmp_path))) > 3)
-    endless.terminate()
+    os.killpg(endless.pid, signal.SIGTERM)
     said, _ = endless.communicate(timeout=120)
     assert (endless.returncode, said.count("\n")) == (130, 1), said
     assert not marked(str(tmp_path))

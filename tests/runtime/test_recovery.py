@@ -138,13 +138,24 @@ def test_a_slow_step_gets_ever_longer_to_finish(run_on, calm):
 
 @pytest.mark.parametrize(
     ("is_starting", "message"),
-    [(False, "came back 5 times at step 1: .* ran amok"), (True, "failed to start 5 times in a row: it ran amok")],
+    [
+        (False, "lost [56] times in a row at step 1: .* ran amok"),
+        (True, "failed to start 5 times in a row: it ran amok"),
+    ],
 )
 def test_a_fault_that_recurs_ends_the_run_with_its_cause(run_on, is_starting, message):
     cluster = Pretend(lambda cluster, *_: Loss("died", "ran amok") if cluster.is_starting == is_starting else None)
     with pytest.raises(mpf.MpfError, match=message):
         run_on(cluster)
     assert not cluster.live
+
+
+def test_losses_in_ever_different_calls_are_put_up_with_for_longer(run_on, calm):
+    """Each recovery gets one call further than the one before it."""
+    fatal = list(itertools.accumulate(range(3, 10), initial=14))
+    result = run_on(dying_at(*fatal), actors=1, checkpoint_every=100)
+    assert_alike(result.folder, calm)
+    assert list(Counter(event["step"] for event in events(result.folder, "recovered")).values()) == [8]
 
 
 def test_actors_that_cannot_fit_are_refused_at_once(run_on):
