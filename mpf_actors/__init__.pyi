@@ -27,6 +27,7 @@ from .report import plots as plots
 from .running.api import resume as resume
 from .running.api import run as run
 from .running.api import simulate as simulate
+from .running.checking import check as check
 from .running.live import Estimate as Estimate
 from .running.live import Filter as Filter
 from .studies.comparing import compare as compare

@@ -14,7 +14,8 @@ Mask = NDArray[np.bool_]
 
 def plain(array: Any) -> Floats:
     """The array as the kernels are compiled for: contiguous, writable and of doubles. It is copied only if need be."""
-    return np.require(array, float, ["C", "W"])
+    array = np.ascontiguousarray(array, float)
+    return array if array.flags.writeable else array.copy()
 
 
 def offsets(lengths: Ints) -> Ints:

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from mpf_actors.arrays import Floats
+from mpf_actors.model.base import overrides
 from mpf_actors.model.blame import blamed
 from mpf_actors.model.structure import Structure
 
@@ -19,6 +20,8 @@ class Screening:
 
     def __call__(self, readings: Floats, label: str) -> list[str]:
         """Turn distrusted readings to nan, in place, and return a warning for each fault that is new."""
+        if not overrides(self._structure.model, "screen"):
+            return []
         with blamed(f"{type(self._structure.model).__name__}.screen failed at time {label}"):
             faults = dict(self._structure.model.screen(readings.copy()))
             readings[list(faults)] = np.nan

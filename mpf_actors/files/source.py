@@ -45,7 +45,7 @@ class Source:
     warnings: list[str] = field(default_factory=list)
 
 
-def simulation(model: Model, steps: int, seed: int, settings: Observations = Observations()) -> Source:
+def simulation(model: Model, steps: int, seed: int, settings: Observations) -> Source:
     structure, dt, unscored = Structure(model), float(model.time_step), settings.calibration_steps(steps)
     clocks = (Clock(number, number * dt, dt, NO_INPUTS) for number in range(steps + 1))
     rows = (

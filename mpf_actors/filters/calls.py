@@ -1,5 +1,6 @@
 """Calls a model on many rows at once, and traces a failure back to one step and subspace."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -53,7 +54,7 @@ class Call:
         return f"{model}.{name} failed at step {clock.number}, {self.batch.describe(self.rows[index])}"
 
     def require_finite(self, name: str, clock: Clock, values: Floats) -> None:
-        if not np.isfinite(values.sum()):
+        if not math.isfinite(values.sum()):
             sums = values.reshape(len(values), -1).sum(axis=1)
             culprit = int(np.argmin(np.isfinite(sums)))
             raise ModelError(f"{self.place(name, clock, culprit)}: it gave NaN or an infinite value")
@@ -74,6 +75,8 @@ def fitting(returned: Any, shape: Shape) -> Distribution:
 
 
 def require_shape(given: Shape, shape: Shape) -> None:
+    if given == shape:
+        return
     trailing = zip(reversed(given), reversed(shape), strict=False)
     if len(given) > len(shape) or any(length not in (1, wanted) for length, wanted in trailing):
         raise ValueError(

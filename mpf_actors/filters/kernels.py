@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mpf_actors.arrays import Floats, Ints, Mask
-from mpf_actors.model.elementary import exp_negative, inlined, kernel, log, reduction
+from mpf_actors.model.elementary import exp, inlined, kernel, log, reduction
 
 #: A source names a column of the batch's own particles as `filter * dimension + column`, and the
 #: neighbours' slot `s` as `FIRST_SLOT - s`. `PADDING` stands for nan.
@@ -90,12 +90,22 @@ def _dot(first: Floats, second: Floats) -> float:
 
 
 @inlined
-def _largest(values: Floats) -> float:
-    largest = -np.inf
-    for index in range(len(values)):
-        if values[index] > largest:
-            largest = values[index]
-    return largest
+def _largest(values: Floats, lanes: Floats) -> float:
+    """Several running maxima side by side vectorise, where a single one waits on itself."""
+    lanes[:] = -np.inf
+    for start in range(0, len(values), len(lanes)):
+        stretch = values[start : start + len(lanes)]
+        for index in range(len(stretch)):
+            lanes[index] = stretch[index] if stretch[index] > lanes[index] else lanes[index]
+    return lanes.max()
+
+
+@inlined
+def _is_even(weights: Floats) -> bool:
+    differing = 0
+    for index in range(len(weights)):
+        differing += weights[index] != weights[0]
+    return differing == 0
 
 
 @kernel
@@ -107,17 +117,23 @@ def reweigh(weights: Floats, log_factors: Floats) -> tuple[Floats, Floats]:
     """
     filters, count = weights.shape
     updated, log_totals = np.empty((filters, count)), np.empty(filters)
+    lanes = np.empty(min(count, 64))
     for row in range(filters):
         before, factors, after = weights[row], log_factors[row], updated[row]
-        for index in range(count):
-            after[index] = factors[index] + log(before[index])
-        largest = _largest(after)
+        if _is_even(before):
+            level = log(before[0])
+            for index in range(count):
+                after[index] = factors[index] + level
+        else:
+            for index in range(count):
+                after[index] = factors[index] + log(before[index])
+        largest = _largest(after, lanes)
         if largest == -np.inf:
             log_totals[row] = _sum(after)
             after[:] = before
             continue
         for index in range(count):
-            after[index] = exp_negative(after[index] - largest)
+            after[index] = exp(after[index] - largest)
         total = _sum(after)
         for index in range(count):
             after[index] *= 1 / total

@@ -1,7 +1,7 @@
 """The likelihood of a step's readings for each filter in a batch, with the neighbours integrated out."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from mpf_actors.filters.sensing import Seen, Stacks, Sums, Terms
 from mpf_actors.model.base import Step
 from mpf_actors.model.blame import blamed
 from mpf_actors.model.distributions import Distribution, Mixture
-from mpf_actors.model.linear_algebra import conditional_log_densities
+from mpf_actors.model.linear_algebra import conditional_log_densities, low_rank_log_density
 from mpf_actors.model.normal import Normal
 from mpf_actors.model.random import Random
 
@@ -38,6 +38,7 @@ class Sensors:
         self.batch, self.terms, self.neighbours = batch, terms, neighbours
         self.rows = np.searchsorted(batch.ids, terms.filter)
         self.all_owned, self.is_tapered = bool(terms.owned.all()), bool((terms.taper < 1).any())
+        self.one_each = self.all_owned and np.array_equal(terms.filter, batch.ids)
         additive = batch.structure.additive or not len(self.rows)
         self.sensing = (Sums if additive else Stacks)(batch, terms, self.rows, neighbours)
 
@@ -53,15 +54,17 @@ class Sensors:
 
     def by_filter(self, values: np.ndarray, fill: float) -> np.ndarray:
         """`(terms, samples, channels)` values as `(filters, readings, samples)`, padded to the most readings."""
-        places = self._places()
-        padded = np.full((len(self.batch.ids), places.max() + 1, values.shape[2], values.shape[1]), fill)
+        places, filters = self._places, len(self.batch.ids)
+        if filters * (places.max() + 1) == len(places):
+            return values.transpose(0, 2, 1).reshape(filters, -1, values.shape[1])
+        padded = np.full((filters, places.max() + 1, values.shape[2], values.shape[1]), fill)
         padded[self.rows, places] = values.transpose(0, 2, 1)
         return padded.reshape(len(padded), -1, values.shape[1])
 
     def by_term(self, values: Floats) -> Floats:
         """The reverse of `by_filter`, summed over channels."""
         split = values.reshape(len(values), -1, self.batch.structure.channels, values.shape[2])
-        picked = split[self.rows, self._places()]
+        picked = split[self.rows, self._places]
         return picked[:, 0] if picked.shape[1] == 1 else picked.sum(axis=1)
 
     def columns(self) -> Ints:
@@ -69,6 +72,7 @@ class Sensors:
         channels = self.batch.structure.channels
         return self.by_filter(self.terms.sensor[:, None, None] * channels + np.arange(channels), 0)[..., 0]
 
+    @cached_property
     def _places(self) -> Ints:
         return np.arange(len(self.rows)) - np.searchsorted(self.rows, self.rows)
 
@@ -118,6 +122,13 @@ class Evidence:
 
     def log_likelihood(self, particles: Floats) -> LogLikelihood:
         predicted, samples = self.predict(particles), particles.shape[1] * self._repeats
+        if (
+            self.folded is not None
+            and len(predicted) == 1
+            and isinstance(law := predicted[0][1], Normal)
+            and law.correlation is None
+        ):
+            return self._folded_log_likelihood(predicted[0][0], law, self.folded[1])
         shared = next((law for _, law in predicted if _shares_label(law)), None)
         if isinstance(shared, Mixture):
             parts = [self._summed(_with_label(predicted, label), samples) for label in range(len(shared.parts))]
@@ -134,18 +145,34 @@ class Evidence:
         """
         found = self.log_likelihood(particles)
         updated, log_totals = reweigh(weights, found.all if power == 1 else power * found.all)
-        for row in np.flatnonzero(np.isnan(log_totals))[:1]:
-            raise ModelError(f"{self._place(row)}: the likelihood is NaN or infinite")
+        if (undefined := np.isnan(log_totals)).any():
+            raise ModelError(f"{self._place(int(undefined.argmax()))}: the likelihood is NaN or infinite")
         owned = log_totals if found.owned is found.all and power == 1 else reweigh(weights, found.owned)[1]
         return updated, owned, log_totals == -np.inf
 
+    def _folded_log_likelihood(self, seen: Seen, law: Normal, spread: Floats) -> LogLikelihood:
+        """The closed form for independent noise, which needs no matrix over all of a filter's sensors."""
+        sensors, (count, channels) = self.sensors, self.readings.shape
+        stds = np.broadcast_to(law.std, seen.values.shape)[:, :1].reshape(count, 1, channels)
+        residuals = (np.nan_to_num(self._readings_of(seen)) - law.mean).reshape(count, -1, channels)
+        residuals, spread = (
+            sensors.by_filter(residuals, 0.0),
+            sensors.by_filter(spread.reshape(count, -1, channels), 0.0),
+        )
+        precisions = ~np.isnan(self.readings)[:, None] / stds
+        counted = [precisions] if sensors.all_owned else [precisions, precisions * sensors.terms.owned[:, None, None]]
+        both = [low_rank_log_density(residuals, sensors.by_filter(some, 0.0), spread) for some in counted]
+        return LogLikelihood(both[0], both[-1])
+
     def _summed(self, predicted: Predicted, samples: int) -> list[Floats]:
         """Each filter's sum over all of its terms and, if that differs, over those that it owns."""
-        sensors = self.sensors
+        sensors, groups = self.sensors, self._log_densities(predicted, samples)
+        if sensors.one_each and len(groups) == 1 and self._present.all():
+            return [groups[0][1]]
         targets = [np.where(self._present, sensors.rows, -1)]
         targets += [] if sensors.all_owned else [np.where(sensors.terms.owned, targets[0], -1)]
         totals: list[Floats] = [np.zeros((len(self.batch.ids), samples)) for _ in targets]
-        for terms, densities in self._log_densities(predicted, samples):
+        for terms, densities in groups:
             tapered = densities * sensors.terms.taper[terms, None] if sensors.is_tapered else densities
             for rows, total in zip(targets, totals, strict=True):
                 add_rows(tapered, rows[terms], total)

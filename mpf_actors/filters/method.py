@@ -31,8 +31,8 @@ class Update(NamedTuple):
 
     #: What the filter carries to the next step.
     belief: Any
-    #: What estimates and summaries are taken from.
-    posterior: Cloud
+    #: What estimates and summaries are taken from: a cloud, or anything that starts like one.
+    posterior: Any
     #: The predictive log-likelihood of the sensors that the filter owns.
     log_likelihood: Floats
     #: Where every weight was zero, so that the readings were passed over.

@@ -41,21 +41,28 @@ def one_per_family(weights: Floats, families: int, random: Random) -> tuple[Ints
 @kernel
 def _by_strata(weights: Floats, count: int, offsets: Floats) -> Ints:
     # Walking the points beside the weights mispredicts a branch for every other particle. Instead each
-    # particle marks the first point that could be its own, and a running maximum fills the rest in.
+    # particle marks the first point that could be its own, and a running sum fills the rest in.
     ancestors = np.empty((len(weights), count), np.int64)
     marks = np.empty(count + 1, np.int64)
     for row in range(len(weights)):
         marks[:] = 0
-        mass, first, last_offset = 0.0, 0, offsets.shape[1] - 1
-        for particle in range(_last_possible(weights[row]) + 1):
-            marks[np.uint64(first)] = particle
-            mass += weights[row, particle] * count
-            stratum = min(int(mass), count - 1)
-            first = stratum + (offsets[row, np.uint64(min(stratum, last_offset))] < mass - stratum)
-        ancestor = 0
+        shares, shifts, chosen, mass, first = weights[row], offsets[row], ancestors[row], 0.0, 0
+        if len(shifts) == 1:
+            mass = 1 - shifts[0]
+            for particle in range(_last_possible(shares) + 1):
+                marks[np.uint64(min(first, count))] += 1
+                mass += shares[particle] * count
+                first = int(mass)
+        else:
+            for particle in range(_last_possible(shares) + 1):
+                marks[np.uint64(first)] += 1
+                mass += shares[particle] * count
+                stratum = min(int(mass), count - 1)
+                first = stratum + (shifts[np.uint64(stratum)] < mass - stratum)
+        ancestor = -1
         for point in range(count):
-            ancestor = max(ancestor, marks[point])
-            ancestors[row, point] = ancestor
+            ancestor += marks[point]
+            chosen[point] = ancestor
     return ancestors
 
 

@@ -47,8 +47,9 @@ class SquareRoot(EnsembleMethod):
         return belief.followed_by(motion.propagate(belief.particles))
 
     def update(self, prediction: Trail, evidence: Evidence, random: Random) -> Update:
-        filters, count, dimension = prediction.particles.shape
-        posterior, log_likelihood = prediction, np.zeros(filters)
+        filters, _, dimension = prediction.particles.shape
+        posterior = prediction
+        log_likelihood: Floats = np.zeros(filters)
         if len(evidence.readings):
             residuals, log_likelihood = _whitened(prediction.particles, evidence)
             states = np.concatenate([prediction.particles, prediction.past], axis=2)

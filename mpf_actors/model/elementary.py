@@ -18,8 +18,8 @@ reduction = njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc
 
 _LOG_2_HIGH, _LOG_2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves a float's nearest integer in the low bits
-_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
-_ATANH_SERIES = tuple(2 / power for power in range(21, 0, -2))
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12))
+_ATANH_SERIES = tuple(2 / power for power in range(1, 24, 2))
 _ONE_BITS, _ROOT_HALF_BITS, _TWO_52_BITS = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000000000
 
 
@@ -38,15 +38,23 @@ def _from_bits(typing_context: Any, value: Any = None) -> Any:
 
 
 @inlined
-def exp_negative(x: float) -> float:
-    """`exp(x)` for `x <= 0`. Results below the smallest normal float are zero."""
+def _polynomial(c: tuple[float, ...], x: float) -> float:
+    """Of twelve coefficients, by Estrin's scheme: unlike Horner's, its steps do not wait for each other."""
+    square = x * x
+    low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * square
+    middle = (c[4] + c[5] * x) + (c[6] + c[7] * x) * square
+    high = (c[8] + c[9] * x) + (c[10] + c[11] * x) * square
+    return low + (middle + high * (square * square)) * (square * square)
+
+
+@inlined
+def exp(x: float) -> float:
+    """`exp(x)` to 14 digits, but zero below -708 and infinite above 709, where floats are about to run out."""
     rounded = x * (1 / math.log(2)) + _ROUNDER
     halvings = rounded - _ROUNDER
     rest = x - halvings * _LOG_2_HIGH - halvings * _LOG_2_LOW
-    series = 0.0
-    for coefficient in _EXP_SERIES:
-        series = series * rest + coefficient
-    result = series * _from_bits((_bits(rounded) + 1023) << 52)
+    result = _polynomial(_EXP_SERIES, rest) * _from_bits((_bits(rounded) + 1023) << 52)
+    result = np.inf if x > 709.0 else result
     return 0.0 if x < -708.0 else result
 
 
@@ -59,9 +67,7 @@ def log(x: float) -> float:
     mantissa = _from_bits(bits - ((biased - 1023) << 52))
     exponent = _from_bits(biased | _TWO_52_BITS) - (2.0**52 + 1023) - (100.0 if tiny else 0.0)
     ratio = (mantissa - 1) / (mantissa + 1)
-    series = 0.0
-    for coefficient in _ATANH_SERIES:
-        series = series * (ratio * ratio) + coefficient
+    series = _polynomial(_ATANH_SERIES, ratio * ratio)
     result = exponent * _LOG_2_HIGH + (series * ratio + exponent * _LOG_2_LOW)
     result = result if x < np.inf else x
     return result if x > 0 else (-np.inf if x == 0 else np.nan)

@@ -52,3 +52,19 @@ def conditional_log_densities(residuals: Floats, covariance: Floats) -> Floats:
     whitened *= -0.5
     whitened -= constants[..., None]
     return whitened
+
+
+def low_rank_log_density(residuals: Floats, scales: Floats, spread: Floats) -> Floats:
+    """The `(..., samples)` log density of residuals under independent noise plus `spread @ spread.T`.
+
+    `residuals` is `(..., size, samples)` and `spread` is `(..., size, rank)`. `scales`, `(..., size, 1)`, holds one
+    over each standard deviation, or zero to leave a residual out. Woodbury's identity keeps the work linear in size.
+    """
+    scaled = spread * scales
+    lower = np.linalg.cholesky(np.eye(spread.shape[-1]) + scaled.mT @ scaled)
+    explained = np.linalg.solve(lower, (scaled * scales).mT) @ residuals
+    squares = ((scales**2).mT @ (residuals * residuals))[..., 0, :] - np.einsum(
+        "...kn,...kn->...n", explained, explained
+    )
+    each = np.log(np.where(scales > 0, scales / math.sqrt(2 * math.pi), 1.0)).sum(axis=-2)
+    return each - np.log(np.diagonal(lower, axis1=-2, axis2=-1)).sum(axis=-1, keepdims=True) - squares / 2

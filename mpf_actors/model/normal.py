@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mpf_actors.arrays import Floats, Ints, plain
 from mpf_actors.model.distributions import Distribution, Shape
-from mpf_actors.model.elementary import kernel, log
+from mpf_actors.model.elementary import exp, kernel, log
 from mpf_actors.model.linear_algebra import conditional_log_densities, root
 from mpf_actors.model.random import Random
 
@@ -33,6 +34,11 @@ class Normal(Distribution):
     std: Any
     correlation: Correlation | None = None
 
+    @staticmethod
+    def from_log_std(mean: Any, log_std: Any) -> "Normal":
+        """The same as `Normal(mean, exp(log_std))`, and several times quicker to weigh by."""
+        return _ByLogStd(mean, log_std)
+
     @property
     def shape(self) -> Shape:
         return np.broadcast(self.mean, self.std).shape
@@ -45,7 +51,7 @@ class Normal(Distribution):
 
     def shift(self, noise: Floats) -> Floats:
         """Turn standard normal noise, in place, into draws."""
-        if np.any(np.less(self.std, 0)):
+        if np.less(self.std, 0).any():
             raise ValueError(f"a standard deviation is negative ({np.min(self.std):g})")
         noise *= self.std
         noise += self.mean
@@ -64,6 +70,27 @@ class Normal(Distribution):
         if callable(self.correlation):
             return np.asarray(self.correlation(*np.broadcast_arrays(first, second)), float)
         return np.asarray(self.correlation, float)[first, second]
+
+
+class _ByLogStd(Normal):
+    log_std: Floats
+
+    def __init__(self, mean: Any, log_std: Any) -> None:
+        vars(self).update(mean=mean, log_std=np.asarray(log_std, float))
+
+    @cached_property
+    def std(self) -> Floats:
+        return np.exp(self.log_std)
+
+    @property
+    def shape(self) -> Shape:
+        return np.broadcast(self.mean, self.log_std).shape
+
+    def log_density(self, value: Floats) -> Floats:
+        residual = np.asarray(self.residual(value), float)
+        if self.log_std.ndim == 2 and residual.shape == (len(self.log_std), 1):
+            return _log_densities_by_log_std(plain(residual), plain(self.log_std))
+        return super().log_density(value)
 
 
 class WrappedNormal(Normal):
@@ -132,4 +159,15 @@ def _log_densities(residuals: Floats, stds: Floats) -> Floats:
             density = -0.5 * (scaled * scaled + math.log(2 * math.pi)) - log(std[index])
             exact = 0.0 if residual[index] == 0 else -np.inf * abs(residual[index])
             out[index] = exact if std[index] == 0 else density
+    return densities
+
+
+@kernel
+def _log_densities_by_log_std(residuals: Floats, log_stds: Floats) -> Floats:
+    densities = np.empty_like(log_stds)
+    for row in range(len(densities)):
+        squared, logs, out = residuals[row, 0] ** 2, log_stds[row], densities[row]
+        for index in range(len(out)):
+            scaled = squared * exp(-2 * logs[index]) if squared else 0.0
+            out[index] = -0.5 * (scaled + math.log(2 * math.pi)) - logs[index]
     return densities

@@ -13,7 +13,6 @@ from mpf_actors.arrays import Floats, Ints
 from mpf_actors.model.elementary import inlined, kernel
 
 _GOLDEN, _FIRST, _SECOND = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
-_WORD = 2**64 - 1
 _ONE_ROW = np.zeros(1, np.int64)
 
 
@@ -40,25 +39,19 @@ class Random:
 
     def uniform(self, *shape: int) -> Floats:
         """`(rows, *shape)` draws from the open interval (0, 1)."""
-        return _uniforms(self.state(), self._rows, math.prod(shape)).reshape(len(self._rows), *shape)
+        return _uniforms(self._next_key(), self._rows, math.prod(shape)).reshape(len(self._rows), *shape)
 
     def normal(self, *shape: int) -> Floats:
         """`(rows, *shape)` standard normal draws."""
-        return _normals(self.state(), self._rows, math.prod(shape)).reshape(len(self._rows), *shape)
+        return _normals(self._next_key(), self._rows, math.prod(shape)).reshape(len(self._rows), *shape)
 
     def state(self) -> np.uint64:
         """A fresh start for a compiled loop that draws with `following`."""
+        return np.int64(self._next_key()).view(np.uint64)
+
+    def _next_key(self) -> int:
         self._draws += 1
-        return np.uint64(_combined(self._key, -self._draws))
-
-
-def _combined(key: int, number: int) -> int:
-    for addend in (_GOLDEN, number):
-        key = (key + addend) & _WORD
-        key = (key ^ key >> 30) * _FIRST & _WORD
-        key = (key ^ key >> 27) * _SECOND & _WORD
-        key ^= key >> 31
-    return key
+        return _combined(self._key, -self._draws)
 
 
 @inlined
@@ -68,9 +61,15 @@ def _mixed(state: np.uint64) -> np.uint64:
     return state ^ (state >> np.uint64(31))
 
 
+@kernel
+def _combined(key: int, number: int) -> int:
+    """Keys are signed, because Numba types a Python integer by its value."""
+    return int(np.int64(_mixed(_mixed(np.uint64(key) + np.uint64(_GOLDEN)) + np.uint64(number))))
+
+
 @inlined
-def _first_state(key: np.uint64, row: int) -> np.uint64:
-    return _mixed(key + _mixed(np.uint64(row) + np.uint64(_GOLDEN)))
+def _first_state(key: int, row: int) -> np.uint64:
+    return _mixed(np.uint64(key) + _mixed(np.uint64(row) + np.uint64(_GOLDEN)))
 
 
 @inlined
@@ -86,7 +85,7 @@ def unit(bits: np.uint64) -> float:
 
 
 @kernel
-def _uniforms(key: np.uint64, rows: Ints, count: int) -> Floats:
+def _uniforms(key: int, rows: Ints, count: int) -> Floats:
     draws = np.empty((len(rows), count))
     for row in range(len(rows)):
         state = _first_state(key, rows[row])
@@ -138,7 +137,7 @@ def _settle(bits: np.uint64) -> float:
 
 
 @kernel
-def _normals(key: np.uint64, rows: Ints, count: int) -> Floats:
+def _normals(key: int, rows: Ints, count: int) -> Floats:
     draws = np.empty((len(rows), count))
     for row in range(len(rows)):
         state = _first_state(key, rows[row])

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -28,7 +28,7 @@ class Structure:
 
         with blamed("the model's declarations"):
             self._layouts, self._layout_of = _layouts(model, self.components)
-            self.parents = self._declared(model.parents, self.components)
+            self.parents = self._declared("parents", self.components)
             #: The components that each sensor reads; None if that follows their positions.
             self.reads = self._reads()
         self.is_vector = any(self._layouts)
@@ -88,20 +88,20 @@ class Structure:
             return self.component_positions
         return _places(self.model.sensor_positions, self.sensors, "sensor")
 
-    def _declared(self, method: Callable[[int], Sequence[int]], count: int) -> Ragged:
-        if not overrides(self.model, method.__name__):
+    def _declared(self, method: str, count: int) -> Ragged:
+        if not overrides(self.model, method):
             return Ragged(np.zeros(count + 1, np.int64), np.zeros(0, np.int64))
-        declared = Ragged.of(map(method, range(count)))
+        declared = Ragged.of(map(getattr(self.model, method), range(count)))
         for wrong in np.flatnonzero((declared.values < 0) | (declared.values >= self.components))[:1]:
             raise ModelError(
-                f"{method.__name__}({declared.rows[wrong]}) names component {declared.values[wrong]}, "
+                f"{method}({declared.rows[wrong]}) names component {declared.values[wrong]}, "
                 f"but the components are 0 to {self.components - 1}"
             )
         return declared
 
     def _reads(self) -> Ragged | None:
         if overrides(self.model, "reads"):
-            reads = self._declared(self.model.reads, self.sensors)
+            reads = self._declared("reads", self.sensors)
             for blind in np.flatnonzero(reads.lengths == 0)[:1]:
                 raise ModelError(f"reads({blind}) names no component; a sensor must read at least one")
             return reads

@@ -23,4 +23,4 @@ class RingVolatility(mpf.Model):
         return mpf.Normal((1 - self.coupling) * own + self.coupling * parents[..., 0], self.process_noise)
 
     def observation(self, own: np.ndarray, step: mpf.Step) -> mpf.Normal:
-        return mpf.Normal(0.0, np.exp(0.5 * own))
+        return mpf.Normal.from_log_std(0.0, 0.5 * own)

@@ -88,7 +88,7 @@ class SignalStrength(mpf.Model):
             raise mpf.InputError("model: path_loss and noise must be positive, and nearest below sensing_range")
         # What one target out of range gives. Contributions count from it, so that they end at the range.
         self._faintest = (
-            self._level(self.sensing_range**2, np.arange(len(places)))
+            self._level(np.full(len(places), self.sensing_range**2), np.arange(len(places)))
             if self.sensing_range < math.inf
             else 0 * self._loss
         )
@@ -109,11 +109,14 @@ class SignalStrength(mpf.Model):
         return self._bounced(step.draw(moved)) if self.walls else moved
 
     def contribution(self, own: np.ndarray, step: mpf.Step) -> np.ndarray:
-        squared = (own[..., 0] - self._x[step.sensor]) ** 2
-        squared += (own[..., 1] - self._y[step.sensor]) ** 2
+        """This is most of a step's work, on sensors times particles, so it reuses its two arrays."""
+        across, up = own[..., 0].copy() - self._x[step.sensor], own[..., 1].copy() - self._y[step.sensor]
+        squared = np.square(across, out=across)
+        squared += np.square(up, out=up)
         squared += self._rise[step.sensor]
-        np.clip(squared, self.nearest**2, self.sensing_range**2, out=squared)
-        return self._level(squared, step.sensor) - self._faintest[step.sensor]
+        level = self._level(np.clip(squared, self.nearest**2, self.sensing_range**2, out=squared), step.sensor)
+        level -= self._faintest[step.sensor]
+        return level
 
     def observation(self, total: np.ndarray, step: mpf.Step) -> mpf.Distribution:
         floor, offset, noise = (
@@ -130,10 +133,11 @@ class SignalStrength(mpf.Model):
             return usual
         return mpf.Mixture([usual, mpf.Normal(mean, 4 * noise)], [1 - self.outliers, self.outliers])
 
-    def _level(self, squared_distance: Any, sensor: np.ndarray) -> np.ndarray:
-        """A unit source's signal, in the units in which signals add."""
-        nepers = np.log(squared_distance) * (-0.5 * self._loss[sensor])
-        return np.exp(nepers) if self.superposition == "powers" else _NEPERS * nepers
+    def _level(self, squared_distance: np.ndarray, sensor: np.ndarray) -> np.ndarray:
+        """A unit source's signal, in the units in which signals add. It overwrites the distances."""
+        level, in_powers = np.log(squared_distance, out=squared_distance), self.superposition == "powers"
+        level *= -0.5 * self._loss[sensor] * (1 if in_powers else _NEPERS)
+        return np.exp(level, out=level) if in_powers else level
 
     def _bounced(self, states: np.ndarray) -> np.ndarray:
         crossings, inside = np.divmod(states[..., :2], self.area)

@@ -49,7 +49,7 @@ class Diagnostics:
             "on a single particle, so its error "
             "bars mean nothing. Raise filter.particles, lower partition.block_size, or set filter.tempering.",
         )  # fmt: skip
-        if estimates.tested.any():
+        if estimates.tests[0].any():
             yield from self._calibration(outcome)
         yield from self._silence(outcome)
 
@@ -61,12 +61,7 @@ class Diagnostics:
         }
 
     def _calibration(self, outcome: Outcome) -> Iterator[Warning_]:
-        state, ids, tested, outside = (
-            self.state,
-            outcome.partition.ids,
-            outcome.estimates.tested,
-            outcome.estimates.outside,
-        )
+        state, ids, (tested, outside) = self.state, outcome.partition.ids, outcome.estimates.tests
         state["tested"] += int(tested.sum())
         state["outside"] += int(outside.sum())
         # One step's readings share their error, so together they count for no more than two.

@@ -32,7 +32,7 @@ class Recorder:
         self.step, self.sums = 0, Counter[str]()
         self.diagnostics = Diagnostics(session)
         # The times that are not yet `lag` steps old, and the latest estimates of them.
-        self._lag, self._unsmoothed, self._recent = session.job.method.lag, list[str](), np.zeros(0)
+        self._lag, self._unsmoothed, self._recent = session.job.method.lag, list[str](), np.zeros((0, 0, 2))
         store.put("layout", asdict(Layout.of(self._structure, session.partition, session.deployment)))
 
     def emit(self, event: str, **fields: Any) -> None:
@@ -52,7 +52,7 @@ class Recorder:
             self._add_pair("forecast", row.label, outcome.forecast)
         labels = [*self._unsmoothed, row.label]
         if len(labels) > self._lag > 0:
-            self._add_pair("smoothed", labels.pop(0), estimates.smoothed[:, -1])
+            self._add_pair("smoothed", labels.pop(0), estimates.moments[:, -1])
         store.add_traffic(step, outcome.traffic)
         for verdict in outcome.verdicts:
             for figure, value in verdict.figures.items():
@@ -71,8 +71,7 @@ class Recorder:
         store.commit()
         self.step = step
         if self._lag:
-            latest = np.stack([estimates.mean, estimates.std], axis=-1)[:, None]
-            self._unsmoothed, self._recent = labels, np.concatenate([latest, estimates.smoothed], axis=1)
+            self._unsmoothed, self._recent = labels, estimates.moments
         self.sums.update(gained)
         self._announce(outcome)
 

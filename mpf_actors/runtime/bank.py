@@ -31,7 +31,6 @@ class Bank:
         self.outboxes: list[list[Outbox]] = [[] for _ in job.rounds]
         self._dynamics: dict[int, Dynamics] = {}
         self._prediction: Any = None
-        self._zeros = np.zeros_like(batch.ids)
 
     def connect(
         self,
@@ -75,16 +74,14 @@ class Bank:
         evidence = Evidence(self.sensors, readings, clock, random, draws, closed_form, paired)
         self.belief, posterior, log_likelihood, starved = job.method.update(prediction, evidence, random)
         is_tested = job.test_every and clock.number % job.test_every == 0
-        tests = outliers(Cloud(*prediction[:2]), evidence) if is_tested else (self._zeros, self._zeros)
-        estimates = Estimates(*self._moments(posterior), log_likelihood, evidence.evaluations, starved, *tests)
+        tests = outliers(Cloud(*prediction[:2]), evidence) if is_tested else ()
+        estimates = self._estimates(posterior, log_likelihood, evidence.evaluations, starved, *tests)
         return Cloud(*posterior[:2]), estimates
 
     def at_rest(self) -> tuple[Cloud, Estimates]:
         """The belief as it stands."""
-        zeros = self._zeros
-        return Cloud(*self.belief[:2]), Estimates(
-            *self._moments(self.belief), zeros * 0.0, zeros, zeros > 0, zeros, zeros
-        )
+
+        return Cloud(*self.belief[:2]), self._estimates(self.belief)
 
     def foresee(self, ahead: int, clock: Clock, mail: list[Mail]) -> tuple[list[Mail], Floats]:
         """Take the forecast to `ahead` steps past the belief. Returns its summaries, and its means beside its stds."""
@@ -125,11 +122,13 @@ class Bank:
         integrable = inbox if scheme.is_gaussian and scheme.weights != "sampled" else None
         return Motion(self._dynamics[round_], clock, random, scheme.shared_draws, integrable)
 
-    def _moments(self, cloud: Any) -> tuple[Floats, Floats, Floats, Floats]:
+    def _estimates(self, cloud: Any, *figures: np.ndarray) -> Estimates:
+        """`figures` are those of `Estimates` after the effective sample size. Any left out are zero."""
         angles, lag = self.batch.angles, self.job.method.lag
-        mean, std = moments(cloud.particles, cloud.weights, angles)
-        smoothed: Floats = np.empty((mean.size, 0, 2))
-        if lag:
-            by_lag = np.stack(moments(cloud.past, cloud.weights, np.tile(angles, lag)), axis=-1)
-            smoothed = by_lag.reshape(len(mean), lag, -1, 2).transpose(0, 2, 1, 3).reshape(-1, lag, 2)
-        return mean.ravel(), std.ravel(), smoothed, effective_sizes(cloud.weights)
+        times, table = np.empty((*angles.shape, 1 + lag, 2)), np.zeros((len(angles), 6))
+        times[:, :, 0, 0], times[:, :, 0, 1] = moments(cloud.particles, cloud.weights, angles)
+        for index, earlier in enumerate(moments(cloud.past, cloud.weights, np.tile(angles, lag)) if lag else ()):
+            times[:, :, 1:, index] = earlier.reshape(len(angles), lag, -1).transpose(0, 2, 1)
+        for index, figure in enumerate((effective_sizes(cloud.weights), *figures)):
+            table[:, index] = figure
+        return Estimates(times.reshape(-1, 1 + lag, 2), table)

@@ -31,6 +31,9 @@ class Host:
     """Its public methods, but for `handle`, are the commands that the coordinator can send."""
 
     def __init__(self, job: Job) -> None:
+        # Once a block this large has been freed, glibc keeps smaller ones for reuse. Otherwise it hands each of a
+        # step's temporaries back to the kernel, and pays for a page fault on every page of the next.
+        np.empty(30 * 2**20, np.uint8)
         self._job = job
         self._banks: list[Bank] = []
         self._sorters: dict[int, tuple[Sorter, Sorter]] = {}

@@ -75,22 +75,45 @@ class Job:
 
 
 class Estimates(NamedTuple):
-    """Of some filters in order of id: the first three by coordinate, and the rest by filter."""
+    """Of some filters in order of id. Two arrays hold them all, since each array costs time on the wire."""
 
-    mean: Floats
-    std: Floats
-    #: `(coordinates, lag, 2)` means and standard deviations of the states one, two, ... steps back.
-    smoothed: Floats
-    effective_sample_size: Floats
-    log_likelihood: Floats
-    evaluations: Ints
-    starved: Mask
-    #: Readings tested against the filter's prediction, and those of them that fell outside it.
-    tested: Ints
-    outside: Ints
+    #: `(coordinates, 1 + lag, 2)` means and standard deviations of the state now, one step back, and so on.
+    moments: Floats
+    #: `(filters, 6)`, in the order of the properties below.
+    figures: Floats
 
     @classmethod
     def joined(cls, parts: list["Estimates"], coordinates: list[Ints], filters: list[Ints]) -> "Estimates":
         """Parts put in the places that `coordinates` and `filters` give for each."""
-        columns = enumerate(zip(*parts, strict=True))
-        return cls(*(placed(values, coordinates if index < 3 else filters) for index, values in columns))
+        return cls(
+            placed([part.moments for part in parts], coordinates), placed([part.figures for part in parts], filters)
+        )
+
+    @property
+    def mean(self) -> Floats:
+        return self.moments[:, 0, 0]
+
+    @property
+    def std(self) -> Floats:
+        return self.moments[:, 0, 1]
+
+    @property
+    def effective_sample_size(self) -> Floats:
+        return self.figures[:, 0]
+
+    @property
+    def log_likelihood(self) -> Floats:
+        return self.figures[:, 1]
+
+    @property
+    def evaluations(self) -> Floats:
+        return self.figures[:, 2]
+
+    @property
+    def starved(self) -> Mask:
+        return self.figures[:, 3] > 0
+
+    @property
+    def tests(self) -> tuple[Floats, Floats]:
+        """How many readings were tested against each filter's prediction, and how many fell outside it."""
+        return self.figures[:, 4], self.figures[:, 5]
