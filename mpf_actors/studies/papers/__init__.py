@@ -12,7 +12,8 @@ class Experiment(NamedTuple):
 EXPERIMENTS = {
     "ring-particles": Experiment("ring_particles", 100, "Djurić and Bugallo: particle subsets on a ring of 30 cells"),
     "ring-gaussian": Experiment("ring_gaussian", 100, "Bugallo and Djurić: Gaussian summaries on a ring of 50 cells"),
-    "split-merge": Experiment("split_merge", 1, "Pérez-Vieites et al.: the signals for splitting and for merging"),
+    "ring-lattice": Experiment("ring_lattice", 100, "Quasi-random draws on both rings, against a near-optimal filter"),
+    "split-merge": Experiment("split_merge", 20, "Pérez-Vieites et al.: the signals for splitting and for merging"),
     "close-passes": Experiment("close_passes", 100, "Acting on those signals: when merging pays, and when not"),
     "flow": Experiment("flow", 100, "Pal and Coates: Gaussian sum particle flow, Tables I and II"),
     "hiv": Experiment("hiv", 30, "Zand et al.: the exponential natural particle filter on an HIV model"),

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+from mpf_actors.studies.papers import close_passes, lorenz96, ring_gaussian, ring_lattice, ring_particles, split_merge
+from mpf_actors.studies.trials import Trials
+
+
+@pytest.mark.parametrize("paper", [ring_particles, ring_gaussian])
+def test_the_ring_filters_are_near_their_reference_errors(paper, tmp_path):
+    (finding,) = paper.reproduce(Trials(4), tmp_path)
+    for configuration, row in zip(paper.CONFIGURATIONS, finding.rows, strict=True):
+        if configuration.reference:
+            assert float(row[2]) == pytest.approx(configuration.reference, rel=0.08 if configuration.scheme else 0.2)
+
+
+def test_lattice_noise_comes_nearer_the_best_than_the_papers_filter(tmp_path):
+    for finding in ring_lattice.reproduce(Trials(3), tmp_path):
+        best, papers, *_, lattice = (float(row[1]) for row in finding.rows)
+        assert best < lattice < 1.045 * best < papers
+
+
+def test_the_assumed_density_filter_is_exact_at_its_first_reading():
+    cells = np.linspace(-12, 12, 4001)
+    posterior = np.exp(-(cells**2) / 4 - cells / 2 - 9 * np.exp(-cells) / 2)
+    assert ring_lattice.assumed_density(np.full((1, 1, 1), 3.0), 0.0) == pytest.approx(
+        cells @ posterior / posterior.sum(), 1e-4
+    )
+
+
+def test_both_signals_move_as_targets_meet(tmp_path):
+    splitting, merging = split_merge.reproduce(Trials(2), tmp_path)
+    assert float(splitting.rows[0][1]) > 1.5 * float(splitting.rows[0][2])
+    assert float(merging.rows[0][1]) < float(merging.rows[0][2]) / 20
+    assert all(finding.plots[0].stat().st_size for finding in (splitting, merging))
+
+
+def test_rows_of_equal_budget_have_the_adaptive_filters_evaluations(tmp_path):
+    for finding in close_passes.reproduce(Trials(1), tmp_path):
+        spent = {row[0]: float(row[6].replace(",", "")) for row in finding.rows}
+        equal = [count for name, count in spent.items() if "equal budget" in name]
+        assert equal and equal == pytest.approx([spent["kl_covariance"]] * len(equal), rel=0.005)
+
+
+def test_both_local_filters_track_lorenz96(tmp_path):
+    (finding,) = lorenz96.reproduce(Trials(1), tmp_path)
+    assert [float(row[2]) <= most for row, most in zip(finding.rows, (0.2, 0.26), strict=True)] == [True, True]
