@@ -30,6 +30,25 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that are
 
 
 @app.command()
+def init(
+    example: Annotated[str, Argument(help="A shipped example, such as ring or crossing_targets.")] = "scenario",
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write.")] = Path(),
+) -> None:
+    """Write a commented scenario, or an example, and a model template."""
+    from mpf_actors.cli.preparing import write_example
+
+    write_example(example, out)
+
+
+@app.command()
+def check(scenario: Scenario, observations: Observations = None, settings: Set = None) -> None:
+    """Validate a scenario and its data, and test its model, without running it."""
+    from mpf_actors.cli.preparing import check_scenario
+
+    check_scenario(scenario, _keys(settings, observations))
+
+
+@app.command()
 def run(
     scenario: Scenario,
     observations: Observations = None,
