@@ -7,16 +7,22 @@ import argparse
 import time
 from pathlib import Path
 
+import numpy as np
+
 import mpf_actors as mpf
 
 SCENARIO = Path(__file__).parents[1] / "examples" / "flow_grid.toml"
 
 
 def measure(dynamics: str, form: str, steps: int, **keys: float) -> tuple[float, float]:
-    """Seconds a step, with the simulation and the start of the run included, and the mean squared error."""
-    start = time.process_time()
-    result = mpf.run(SCENARIO, steps=steps, model={"dynamics": dynamics}, filter={"flow_form": form, **keys})
-    return (time.process_time() - start) / steps, result.summary["mse"]
+    """Seconds a step, and the mean squared error."""
+    series = mpf.simulate(SCENARIO, steps=steps, model={"dynamics": dynamics})
+    with mpf.Filter(SCENARIO, model={"dynamics": dynamics}, filter={"flow_form": form, **keys}) as running:
+        means = [running.step(series.values[0]).mean]  # the first step also tries the model out
+        start = time.process_time()
+        means += [running.step(readings).mean for readings in series.values[1:]]
+        seconds = (time.process_time() - start) / (steps - 1)
+    return seconds, float(np.mean((np.array(means) - series.truth) ** 2))
 
 
 def main() -> None:
@@ -25,7 +31,6 @@ def main() -> None:
     parser.add_argument("--long-flow", action="store_true", help="flow in 29 steps that grow by 1.2")
     options = parser.parse_args()
     steps, keys = options.steps, {"flow_steps": 29, "flow_growth": 1.2} if options.long_flow else {}
-    measure("nonlinear", "per_particle", 1)  # loads the kernels
     print("| Model | Per particle, ms | MSE | Per Gaussian, ms | MSE | Ratio of times |\n|---|---|---|---|---|---|")
     for dynamics in ("linear", "nonlinear"):
         slow, fast = (measure(dynamics, form, steps, **keys) for form in ("per_particle", "per_gaussian"))

@@ -8,11 +8,14 @@ Run it with `OPENBLAS_NUM_THREADS=1 python benchmarks/local_filters.py`.
 import argparse
 import time
 import warnings
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
 import mpf_actors as mpf
+from mpf_actors.runtime.ray_backend import connected
+from mpf_actors.runtime.settings import Runtime
 
 STEPS, TUNING_SEED, MERGED_FACTOR = 60, 1001, 4
 PAIR = np.array([[-150, -70, 5, 2.5], [-150, 90, 5, -2.5]])
@@ -72,7 +75,7 @@ def row(keys: dict[str, Any], runs: int, backend: str) -> list[Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--runs", type=int, default=4)
     parser.add_argument("--backend", choices=("ray", "local"), default="ray")
     options = parser.parse_args()
     warnings.simplefilter("ignore", RuntimeWarning)  # of collapsed filters, which the coverage shows
@@ -83,8 +86,10 @@ def main() -> None:
         "| Method | Particles | Processor ms a step | Wall ms a step | Position error, m | Coverage | Merges | Splits |"
     )
     print("|---" * 8 + "|")
-    for keys in (matched("bootstrap", budget), matched("xnes", budget), FLOW):
-        print(f"| {' | '.join(map(str, row(keys, options.runs, options.backend)))} |", flush=True)
+    rivals = matched("bootstrap", budget), matched("xnes", budget), FLOW
+    with connected(Runtime()) if options.backend == "ray" else nullcontext():
+        for keys in rivals:
+            print(f"| {' | '.join(map(str, row(keys, options.runs, options.backend)))} |", flush=True)
 
 
 if __name__ == "__main__":

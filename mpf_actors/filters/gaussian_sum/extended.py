@@ -23,7 +23,7 @@ from mpf_actors.filters.method import Cloud, Method, Update
 from mpf_actors.filters.resampling import systematic
 from mpf_actors.model.random import Random
 from mpf_actors.model.structure import Structure
-from mpf_actors.parameters import Count, NonNegative
+from mpf_actors.parameters import Count
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,8 +36,6 @@ class Extended(Method):
 
     #: A Gaussian needs several draws of its parents to see their spread.
     children: Count = 16
-    #: This share of each predicted variance is added as independent noise, to forgive a wrong linearisation.
-    widening: NonNegative = 0.0
 
     @property
     def size(self) -> int:
@@ -63,7 +61,7 @@ class Extended(Method):
     def predict(self, belief: Belief, motion: Motion, random: Random) -> Belief:
         transition = Transition(motion, self.children, self.by_label)
         shares, means, covariances = self.advance(belief, transition)
-        roots = repaired_root(_flat(covariances) * (1 + self.widening * np.eye(means.shape[-1])))
+        roots = repaired_root(_flat(covariances))
         transition.require_finite(roots, "the predicted covariance is infinite, or not positive semi-definite")
         tracers = np.repeat(belief.tracers, shares.shape[2], axis=1)
         shares = _flat(belief.shares[..., None] * shares)

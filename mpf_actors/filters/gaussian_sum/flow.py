@@ -14,12 +14,12 @@ from mpf_actors.filters.gaussian_sum.belief import Belief
 from mpf_actors.filters.gaussian_sum.correction import Correction
 from mpf_actors.filters.gaussian_sum.extended import Extended, GaussianSum, corrected_about, linearised_at
 from mpf_actors.filters.gaussian_sum.laws import shortest
-from mpf_actors.filters.gaussian_sum.matrices import solve_lower
+from mpf_actors.filters.gaussian_sum.matrices import outer, repaired_root, solve_lower
 from mpf_actors.filters.gaussian_sum.readings import Readings
 from mpf_actors.filters.method import Cloud, Method
 from mpf_actors.model.blame import blamed
 from mpf_actors.model.random import Random
-from mpf_actors.parameters import Count
+from mpf_actors.parameters import Count, NonNegative
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +31,8 @@ class Ledh(Extended):
     flow_growth: Annotated[float, Ge(1), Le(100)] = 4.0
     #: Where the readings are linearised for covariances and shares: after the flow or, as published, before it.
     linearise_at: Literal["posterior", "prediction"] = "posterior"
+    #: The most that a predicted variance grows by, as a share, where the readings bend within its spread.
+    widening: NonNegative = 0.1
 
     @property
     def carries_particles(self) -> bool:
@@ -63,12 +65,26 @@ class Ledh(Extended):
     def correct(self, prediction: Belief, readings: Readings) -> Correction:
         shares, _, covariances = readings.noise(prediction.means)
         noise, labels = readings.noise_root(covariances), shares.shape[2]
+        prediction = self._widened(prediction, readings) if self.widening else prediction
         start = prediction.tracers if self.carries_particles else prediction.means[:, :, None]
         flowed = self._flowed(np.repeat(start[:, :, None], labels, axis=2), prediction, readings, noise)
         means = flowed.mean(axis=3)
         about = means if self.linearise_at == "posterior" else np.repeat(prediction.means[:, :, None], labels, axis=2)
         correction = corrected_about(about, prediction, readings, shares, noise)._replace(means=means)
         return correction._replace(tracers=flowed) if self.carries_particles else correction
+
+    def _widened(self, prediction: Belief, readings: Readings) -> Belief:
+        """Independent noise on each coordinate, as far as its slopes change across the prediction.
+
+        A linearisation that picked the wrong peak leaves errors that the covariance rules out. This lets
+        the next readings correct them, and leaves linear readings exact.
+        """
+        sides = prediction.means[:, :, None] + prediction.spreads[:, :, None] * np.array([[1.0], [-1.0]])
+        above, below = np.moveaxis(linearised_at(sides[:, :, None], prediction, readings)[1][:, :, 0], 2, 0)
+        sizes = (np.abs(above) + np.abs(below)).sum(axis=2)
+        bends = np.abs(above - below).sum(axis=2) / np.where(sizes > 0, sizes, 1.0)
+        growth = 1 + self.widening * bends[..., None] * np.eye(bends.shape[-1])
+        return prediction._replace(roots=repaired_root(outer(prediction.roots) * growth))
 
     def _flowed(self, points: Floats, prediction: Belief, readings: Readings, noise: Floats) -> Floats:
         """Equations 20 to 22, for `(filters, gaussians, labels, points, dimension)` points.

@@ -24,15 +24,23 @@ class Row(NamedTuple):
     filter: Keys
     particles: str = ""
     is_slow: bool = False
+    #: The one table that the row is in, if it would repeat another row in the other.
+    only: str | None = None
 
 
-_AS_PUBLISHED = {"reduction": "resample", "linearise_at": "prediction", "flow_steps": 29, "flow_growth": 1.2}
+_AS_PUBLISHED = {
+    "reduction": "resample",
+    "linearise_at": "prediction",
+    "flow_steps": 29,
+    "flow_growth": 1.2,
+    "widening": 0.0,
+}
 _PER_PARTICLE = {"method": "flow", "flow_form": "per_particle", "particles": 30}
 ROWS = (
     Row("EKF-GMM", "EKF-GMM", {"method": "gaussian_sum", **_AS_PUBLISHED}),
     Row("PF-GMM, per particle", "PF-GMM", _PER_PARTICLE | _AS_PUBLISHED, "10 (50) a Gaussian", is_slow=True),
     Row("PF-GMM, our default", "PF-GMM", {"method": "flow"}),
-    Row("PF-GMM, widened", "PF-GMM", {"method": "flow", "widening": 0.03}),
+    Row("The same, not widened", "PF-GMM", {"method": "flow", "widening": 0.0}, only="nonlinear"),
     Row(
         "GSPF",
         "GSPF",
@@ -66,7 +74,7 @@ PUBLISHED = {
 COLUMNS = ("Filter", "Particles (paper's)", "Runs", "MSE", "Std. error", "5%, 95%", "Published", "5%, 95%", "ms a step")
 NOTES = (
     "Rows under the paper's names resample their Gaussians and flow in 29 steps. Our default flows once for each "
-    "Gaussian, in 8 steps, and keeps the heaviest three; the widened one adds filter.widening = 0.03.",
+    "Gaussian, in 8 steps, and keeps the heaviest three, and widens the prediction where the readings bend.",
     "Errors are heavy-tailed, so a row of few runs is only a rough guide.",
 )
 
@@ -81,12 +89,13 @@ def reproduce(trials: Trials, out: Path) -> Iterator[Finding]:
             "partition": {"block_size": "all"},
             "output": {"test_every": 0},
         }
+        shown = [row for row in ROWS if row.only in (None, dynamics)]
         measured: dict[str, list[Any]] = {}
         for is_slow, runs in ((False, trials.runs), (True, math.ceil(trials.runs / THINNING))):
-            rows = [row for row in ROWS if row.is_slow == is_slow]
+            rows = [row for row in shown if row.is_slow == is_slow]
             variants = [{f"filter.{key}": value for key, value in row.filter.items()} for row in rows]
             measured |= dict(zip((row.name for row in rows), replace(trials, runs=runs)(base, variants), strict=True))
-        cells = [_cells(row, measured[row.name], PUBLISHED[dynamics][row.paper]) for row in ROWS]
+        cells = [_cells(row, measured[row.name], PUBLISHED[dynamics][row.paper]) for row in shown]
         yield Finding(f"Table {number}: the {dynamics} model, 64 sensors, {STEPS} steps", COLUMNS, cells, NOTES)
 
 

@@ -1,6 +1,7 @@
 """Zand, Taherkhani and Safabakhsh, "Exponential natural particle filter", Table 2 and Figures 5 and 6."""
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from itertools import product
 from pathlib import Path
@@ -67,6 +68,7 @@ def reproduce(trials: Trials, out: Path) -> Iterator[Finding]:
             f"The virus-load error of xNES is {_virus(compared[1]) / _virus(compared[0]):.2f} of the bootstrap "
             f"filter's (published: {PUBLISHED['xnes'][1] / PUBLISHED['bootstrap'][1]:.2f}). Only that ratio can be "
             "compared, as the paper leaves the input, the start and the process noise open. ± is a standard error.",
+            "At this budget the weight of either filter sits on one particle, so their error bars mean nothing.",
         ),
     )
 
@@ -94,7 +96,9 @@ def _score(task: tuple[Variant, int]) -> Score:
         cell_noise=reading * Hiv.cell_noise,
         virus_noise=reading * Hiv.virus_noise,
     )
-    result = run(assumed, series, seed=seed, filter=dict(keys), output={"test_every": 0})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*collapsed")  # both filters do, as the table's note says
+        result = run(assumed, series, seed=seed, filter=dict(keys), output={"test_every": 0})
     healthy, infected, virus = (result.mean - np.asarray(series.truth)).T
     cells_error, virus_error = (math.sqrt(np.mean(error**2)) for error in (healthy + infected, virus))
     return Score(result.summary["likelihood_evaluations"] / DAYS, cells_error, virus_error)
