@@ -1,0 +1,94 @@
+"""What Ray costs: a step beside a bare round trip, two packed actors beside one, and the coordinator's share."""
+
+import os
+import time
+from collections.abc import Callable
+
+import numpy as np
+import psutil
+import ray
+
+import mpf_actors as mpf
+from mpf_actors.runtime.ray_backend import connected
+from mpf_actors.runtime.settings import Runtime
+
+CORES = os.cpu_count()
+
+
+@ray.remote(num_cpus=0, enable_task_events=False)
+class Echo:
+    def answer(self, message: bytes) -> bytes:
+        return message
+
+
+def timed(work: Callable[[], object], repeats: int) -> np.ndarray:
+    """Seconds a call: on the clock, of this process's CPU, and of all Ray's processes' CPU."""
+    others = psutil.Process().children(recursive=True)
+
+    def now() -> np.ndarray:
+        return np.array(
+            [
+                time.perf_counter(),
+                time.process_time(),
+                sum(sum(other.cpu_times()[:2]) for other in others if other.is_running()),
+            ]
+        )
+
+    began = now()
+    for _ in range(repeats):
+        work()
+    return (now() - began) / repeats
+
+
+def measured(
+    cells: int, actors: int, particles: int, repeats: int, beside: Callable[[], object] | None = None
+) -> np.ndarray:
+    """Medians of five turns, in which the steps and anything beside them alternate."""
+    ring = {"model": {"name": "ring_volatility", "dimension": cells}, "filter": {"particles": particles, "children": 4}}
+    readings = np.random.default_rng(0).normal(size=cells)
+    with mpf.Filter(ring, backend="ray", actors=actors) as live:
+        works = [lambda: live.step(readings), *[beside] * bool(beside)]
+        return np.median([[timed(work, repeats) for work in works] for _ in range(6)][1:], axis=0)
+
+
+def beside_bare(count: int) -> np.ndarray:
+    echoes = [Echo.remote() for _ in range(count)]
+    return measured(count, count, 20, 2000 // count, lambda: ray.get([echo.answer.remote(b"x") for echo in echoes]))
+
+
+with connected(Runtime()):
+    print("actors  step, ms  bare, ms  ratio   CPU an actor, ms: coordinator, actor (bare: driver, actor)")
+    steps = {}
+    for count in (2, 8, 30):
+        steps[count], bare = beside_bare(count)
+        shares = "{:.2f}, {:.2f} ({:.2f}, {:.2f})".format(*1e3 * steps[count][1:] / count, *1e3 * bare[1:] / count)
+        print(
+            f"{count:6} {1e3 * steps[count][0]:9.2f} {1e3 * bare[0]:9.2f} {steps[count][0] / bare[0]:6.2f}   {shares}",
+            flush=True,
+        )
+
+    (one,), (two,) = (measured(1000, actors, 1000, 8) for actors in (1, 2))
+    print(
+        f"\n1,000 cells of 1,000 × 4: one actor {1e3 * one[0]:.0f} ms, two {1e3 * two[0]:.0f} "
+        f"ms, {one[0] / two[0]:.2f} times as fast"
+    )
+
+    # The cost model takes its constants from the runs above and one with many cells, and is checked on others.
+    (wide,) = measured(100_000, 2, 20, 4)
+    an_actor, a_call = (steps[30][1:] - steps[2][1:]) / 28
+    fixed = steps[2][1] - 2 * an_actor
+    a_filter, a_sample = (wide[1] - steps[2][1]) / 100_000, one[2] / 4e6
+    print(f"\nCoordinator: {1e3 * fixed:.2f} ms + {1e3 * an_actor:.2f} ms an actor + {1e9 * a_filter:.0f} ns a filter")
+    print(
+        f"Actor: {1e3 * a_call:.2f} ms a call + {1e9 * a_sample:.0f} ns a sample\n\n cells  "
+        "particles  actors  predicted, ms  measured, ms"
+    )
+    for cells, particles, actors in ((16, 20, 16), (4000, 50, 8), (20_000, 100, 2)):
+        each = a_call + a_sample * 4 * particles * cells / actors
+        serial = fixed + an_actor * actors + a_filter * cells
+        predicted = max(serial + each, (serial + actors * each) / CORES)
+        print(
+            f"{cells:6,} {particles:10} {actors:7} {1e3 * predicted:14.1f} "
+            f"{1e3 * measured(cells, actors, particles, 12)[0, 0]:13.1f}",
+            flush=True,
+        )
