@@ -32,7 +32,8 @@ class Recorder:
         self.step, self.sums = 0, Counter[str]()
         self.diagnostics = Diagnostics(session)
         # The times that are not yet `lag` steps old, and the latest estimates of them.
-        self._lag, self._unsmoothed, self._recent = session.job.method.lag, list[str](), np.zeros((0, 0, 2))
+        self._lag, self._unsmoothed = session.job.method.lag, list[str]()
+        self._recent: np.ndarray = np.zeros(0)
         store.put("layout", asdict(Layout.of(self._structure, session.partition, session.deployment)))
 
     def emit(self, event: str, **fields: Any) -> None:

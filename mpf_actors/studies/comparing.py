@@ -97,7 +97,8 @@ def _variants(
 def _baselines(scenario: Scenario, shared: Keys) -> dict[str, Keys]:
     session = prepared(scenario).session
     particles = int(session.job.shapes(session.partition)[1].sum())
-    common = {**shared, "partition.policy": "fixed", "exchange.weights": "auto"}
+    # A policy that is never asked, since "fixed" would not know the keys of a user's own.
+    common = {**shared, "partition.interval": 2**62, "exchange.weights": "auto"}
     central = {"partition.block_size": "all", "partition.groups": [], "filter.particles": particles}
     return {
         "no exchange": {**common, "exchange.scheme": "none"},

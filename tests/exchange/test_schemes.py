@@ -69,5 +69,5 @@ def test_propagation_integrates_the_parents_out(exchange, variance):
 
 def test_closed_form_weights_are_refused_where_there_are_none():
     model = {"name": "signal_strength", "targets": 2, "superposition": "powers"}
-    with pytest.raises(mpf.InputError, match="closed_form.*sum of contributions"):
+    with pytest.raises(mpf.InputError, match=r"closed_form.*sum of contributions"):
         mpf.run({"model": model}, exchange={"weights": "closed_form"})

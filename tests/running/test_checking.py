@@ -46,9 +46,9 @@ def faults(**methods):
         ({"observation": lambda self, own, step: Laplace(own, 1.5)}, "observation: the sampler of Laplace disagrees"),
         ({"observation": lambda self, own, step: OffByOne(own**2)}, "sampler of OffByOne disagrees"),
         (
-            {"transition": lambda self, own, parents, step: own + np.random.normal(size=own.shape)},
+            {"transition": lambda self, own, parents, step: own + stats.norm.rvs(size=own.shape)},
             "transition gives another",
-        ),  # noqa: NPY002
+        ),  
         (
             {"prior": lambda self: mpf.Normal(random.random(), 1.0)},
             "prior gives another result each time: it uses global",
