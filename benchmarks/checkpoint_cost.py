@@ -4,6 +4,7 @@ Run it with `python benchmarks/checkpoint_cost.py`. A checkpoint's time covers f
 hosts, encoding them, and syncing the checkpoint and every table to disk.
 """
 
+import os
 import tempfile
 from pathlib import Path
 
@@ -22,6 +23,7 @@ CASES = {
 
 
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does, before NumPy loads
     print(f"{'':<24}{'checkpoints':>12}{'size, MB':>10}{'their s':>9}{'filtering s':>13}{'share':>8}")
     for name, (example, settings) in CASES.items():
         with tempfile.TemporaryDirectory(dir=".") as folder:  # the system's own may be in memory

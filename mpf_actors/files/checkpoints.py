@@ -19,12 +19,12 @@ class Damaged(ValueError):
     pass
 
 
-def save(folder: Path, step: int, content: dict[str, Any]) -> Path:
+def save(folder: Path, step: int, content: dict[str, Any], durable: bool = True) -> Path:
     """Write a checkpoint, and only then remove all others but the one before it."""
     path, body = folder / "checkpoints" / f"{step:012d}.msgpack", wire.pack(content)
     with writing(path):
         path.parent.mkdir(exist_ok=True)
-        write_whole(path, _OPENING + msgpack.packb(FORMAT) + msgpack.packb(zlib.crc32(body)) + body, durable=True)
+        write_whole(path, _OPENING + msgpack.packb(FORMAT) + msgpack.packb(zlib.crc32(body)) + body, durable)
         present = _all(folder)
         for other in set(present) - set(present[present.index(path) :][:2]):
             other.unlink()

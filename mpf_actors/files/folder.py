@@ -109,6 +109,9 @@ class Folder:
         for name in (*self._files, "received.csv"):
             with writing(self.path / name), suppress(FileNotFoundError):
                 sync(self.path / name)
+        return self.sizes()
+
+    def sizes(self) -> dict[str, int]:
         return {name: size for name, size in self._committed.items() if name in GROWING}
 
     def drop_uncommitted(self) -> None:

@@ -186,7 +186,8 @@ class Run:
             self._seconds["filtering"] += time.perf_counter() - began
         self._pass_warnings_on()
         if self._folder and session.supervisor.is_cheap_to_save:
-            self._checkpoint()
+            # Waiting for the disk would take a brief run longer than doing it all again.
+            self._checkpoint(durable=source.steps is None or self._seconds["filtering"] > 1.0)
 
     def _add_to_checksum(self, row: Row) -> None:
         # In single precision, as another machine may simulate or transform the same readings a last digit apart.
@@ -198,7 +199,7 @@ class Run:
         while self._source.warnings:
             self._recorder.emit("warning", kind="observations", message=self._source.warnings.pop(0))
 
-    def _checkpoint(self) -> None:
+    def _checkpoint(self, durable: bool = True) -> None:
         began, folder, supervisor = time.perf_counter(), self._folder, self.session.supervisor
 
         def save(snapshot: dict[str, Any]) -> None:
@@ -208,11 +209,11 @@ class Run:
                 "readings": self._checksum,
                 "filters": snapshot,
                 "records": self._recorder.snapshot(),
-                "files": folder.synced_sizes(),
+                "files": folder.synced_sizes() if durable else folder.sizes(),
                 "seconds": self._seconds,
                 "bytes_crossed": supervisor.coordinator.hosts.bytes_crossed,
             }
-            path = checkpoints.save(folder.path, snapshot["step"], content)
+            path = checkpoints.save(folder.path, snapshot["step"], content, durable)
             self._recorder.emit("checkpoint", file=str(path.relative_to(folder.path)))
 
         supervisor.take_snapshot(save if folder else None)
