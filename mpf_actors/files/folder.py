@@ -144,7 +144,7 @@ class Folder:
         return parsed(header + "".join(lines)) if header else pl.DataFrame()
 
     def events(self) -> list[dict[str, Any]]:
-        """All but the oldest checkpoints, of which a stream has one for every second that it ran."""
+        """All but the oldest checkpoints, of which a stream has one every few seconds."""
         others: list[tuple[int, dict[str, Any]]] = []
         recent = deque(others, _CHECKPOINTS_RECALLED)
         for numbered in enumerate(self.each_event()):

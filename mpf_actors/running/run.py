@@ -28,6 +28,7 @@ from mpf_actors.runtime.coordinator import Outcome
 from mpf_actors.runtime.interrupts import uninterrupted
 
 _MOST_LISTED = 2000  # components or sensors whose messages the ledger lists one by one
+_BRIEF = 2.0  # seconds
 
 
 @dataclass(frozen=True)
@@ -187,7 +188,7 @@ class Run:
         self._pass_warnings_on()
         if self._folder and session.supervisor.is_cheap_to_save:
             # Waiting for the disk would take a brief run longer than doing it all again.
-            self._checkpoint(durable=source.steps is None or self._seconds["filtering"] > 1.0)
+            self._checkpoint(durable=source.steps is None or self._seconds["filtering"] > _BRIEF)
 
     def _add_to_checksum(self, row: Row) -> None:
         # In single precision, as another machine may simulate or transform the same readings a last digit apart.

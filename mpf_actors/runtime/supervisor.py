@@ -18,7 +18,7 @@ from mpf_actors.runtime.settings import Runtime
 
 Returned = TypeVar("Returned")
 
-_LEAST_GAP = 1.0  # seconds
+_LEAST_GAP = 2.0  # seconds
 _COST_MULTIPLE = 25
 _LOSSES_A_RETRY = 5
 _BYTES_A_SECOND = 100e6  # a guess at a snapshot's speed, until one has been timed
@@ -42,7 +42,7 @@ class Supervisor:
 
     @property
     def is_cheap_to_save(self) -> bool:
-        return self._cost < _LEAST_GAP / 4
+        return self._cost < _LEAST_GAP / 8
 
     def is_due(self) -> bool:
         """Whether it is time for a snapshot."""
@@ -53,14 +53,15 @@ class Supervisor:
     def take_snapshot(self, store: Callable[[dict[str, Any]], None] | None) -> None:
         if not (store or self._can_lose):
             return
-        began = time.monotonic()
+        began, recoveries = time.monotonic(), self.recoveries
         snapshot = self.surviving(self.coordinator.snapshot)
         if self._can_lose:
             self._snapshot, self._journal = snapshot, []
         if store:
             store(snapshot)
         self._last_taken = time.monotonic()
-        self._cost = min(self._last_taken - began, 2 * self._cost + 0.05)  # a recovery is no measure of the next
+        if self.recoveries == recoveries:  # or the time is no measure of the next
+            self._cost = self._last_taken - began
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         self._snapshot, self._journal = snapshot, []
