@@ -17,7 +17,8 @@ SCENARIO = Path(__file__).parents[1] / "examples" / "flow_grid.toml"
 def measure(dynamics: str, form: str, steps: int, **keys: float) -> tuple[float, float]:
     """Seconds a step, and the mean squared error."""
     series = mpf.simulate(SCENARIO, steps=steps, model={"dynamics": dynamics})
-    with mpf.Filter(SCENARIO, model={"dynamics": dynamics}, filter={"flow_form": form, **keys}) as running:
+    settings = {"model": {"dynamics": dynamics}, "filter": {"flow_form": form, **keys}, "output": {"test_every": 0}}
+    with mpf.Filter(SCENARIO, **settings) as running:
         means = [running.step(series.values[0]).mean]  # the first step also tries the model out
         start = time.process_time()
         means += [running.step(readings).mean for readings in series.values[1:]]
