@@ -66,6 +66,10 @@ class Method:
         listed = np.atleast_1d(self.particles)
         return listed[np.minimum(components, len(listed)) - 1]
 
+    def belief_numbers(self, dimensions: Floats, counts: Floats) -> Floats:
+        """How many numbers beliefs of these dimensions and particle counts hold."""
+        return counts * (dimensions * (1 + self.lag) + 1)
+
     def objection(self, structure: Structure, clock: Clock) -> str | None:
         """Why the method cannot filter this model, if it cannot: "it needs a transition density"."""
         return None

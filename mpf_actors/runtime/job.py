@@ -56,11 +56,12 @@ class Job:
 
     def belief_bytes(self, partition: Partition) -> float:
         dimensions, counts = self.shapes(partition)
-        return 8 * float((dimensions * (1 + self.method.lag) + 1.0) @ counts)
+        return 8 * float(self.method.belief_numbers(dimensions * 1.0, counts * 1.0).sum())
 
     def working_numbers(self, dimension: int, particles: int) -> int:
         """Roughly how many numbers one filter's largest array holds during a step."""
-        return particles * self.method.children * dimension * self._fan_out
+        held = self.method.belief_numbers(np.array(float(dimension)), np.array(float(particles)))
+        return max(particles * self.method.children * dimension * self._fan_out, int(held) // 2)
 
     @cached_property
     def _fan_out(self) -> int:

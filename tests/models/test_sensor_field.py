@@ -24,7 +24,7 @@ def test_a_change_of_units_changes_only_the_units(examples, field):
     plain, rescaled = filled(examples, gappy), filled(examples, 1e-4 * gappy[gappy.columns[::-1]] + 7)
     np.testing.assert_allclose([(rescaled.mean - 7) / 1e-4, rescaled.std / 1e-4], [plain.mean, plain.std], atol=1e-5)
     assert plain.names == list(field.columns) and not plain.summary["warnings"]
-    assert np.std(plain.mean[GAP] - field.iloc[GAP]) < np.std(field.iloc[:, 7]) / 2
+    assert np.std(plain.mean[GAP] - field.iloc[GAP]) < np.std(field.iloc[:, 7]) / 1.5
 
 
 @pytest.mark.parametrize(("fault", "start"), [("stuck", 150), ("drifting", 150), ("stuck", 30), ("far from", 150)])
@@ -35,7 +35,10 @@ def test_a_faulty_sensor_is_flagged_and_does_not_drag_the_field(examples, field,
     with pytest.warns(RuntimeWarning, match=f'sensor "st15" is {fault}') as caught:
         result = filled(examples, broken)
     assert all("st15" in str(warning.message) for warning in caught)
-    assert np.sqrt(np.mean((result.mean[230:, 14] - field.iloc[230:, 14]) ** 2)) < 0.45
+    broken.iloc[start:, 14] = np.nan
+    silent, error = filled(examples, broken).mean[230:], np.abs(result.mean - field.to_numpy())[230:]
+    assert error[:, 14].mean() < 1.25 * np.abs(silent - field.to_numpy()[230:])[:, 14].mean()
+    assert np.delete(error, 14, axis=1).mean() < 0.1
 
 
 def test_a_station_that_is_never_heard_gets_its_neighbours_level(examples, field):

@@ -42,6 +42,10 @@ class Extended(Method):
         """Gaussians that a belief keeps."""
         return 1
 
+    def belief_numbers(self, dimensions: Floats, counts: Floats) -> Floats:
+        """Each Gaussian has a root, and at least twice its dimension in particles."""
+        return super().belief_numbers(dimensions, counts) + 3 * self.size * dimensions**2
+
     def objection(self, structure: Structure, clock: Clock) -> str | None:
         probe = Probe(structure, clock)
         return probe.unless_additive_readings() or probe.unless_normal_transition() or probe.unless_arguments_kept()

@@ -38,7 +38,7 @@ class Watch:
             np.where(heard, readings, self._last),
             np.where(heard & ~repeats, around, self._anchor),
         )
-        self._moved = np.where(heard & ~repeats, 0.0, np.fmax(self._moved, np.abs(around - self._anchor) / self._usual))
+        self._moved = np.where(heard & ~repeats, 0.0, np.fmax(self._moved, np.abs(around - self._anchor) / self._usual.min()))
         self._is_stuck = (self._run + 1 >= self._longest) & (self._moved > _MOVED)
 
         self._drift += np.nan_to_num(np.clip(gaps, -_SPIKE, _SPIKE) - self._drift) / _MEMORY
@@ -69,8 +69,11 @@ class Watch:
 def without_faults(stations: Stations, calibration: np.ndarray) -> np.ndarray:
     """The calibration readings less those that their own screening sets aside."""
     watch, kept = Watch(stations, calibration), calibration.copy()
-    for readings in kept:
-        readings[list(watch.faults(readings))] = np.nan
+    for step, readings in enumerate(calibration):
+        for station in watch.faults(readings):
+            # With hindsight, a stuck sensor was wrong from the start of its run.
+            differing = np.flatnonzero(calibration[:step, station] != readings[station])
+            kept[differing.max(initial=-1) + 1 : step + 1, station] = np.nan
     return kept
 
 
