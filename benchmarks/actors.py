@@ -2,8 +2,9 @@
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
+import msgpack
 import numpy as np
 import psutil
 import ray
@@ -19,6 +20,25 @@ CORES = os.cpu_count()
 class Echo:
     def answer(self, message: bytes) -> bytes:
         return message
+
+
+@ray.remote(num_cpus=0, enable_task_events=False)
+class Bound:
+    """The least that any design could do: one cell's step written out in NumPy, with no checks and no ledger."""
+
+    def __init__(self) -> None:
+        self.generator, self.particles = np.random.default_rng(0), np.zeros(20)
+
+    def answer(self, message: bytes) -> bytes:
+        mean, std, reading = msgpack.unpackb(message)
+        noise = self.generator.standard_normal((2, 80))
+        children = 0.8 * np.repeat(self.particles, 4) + 0.2 * (mean + std * noise[0]) + noise[1]
+        logs = -0.5 * (children + reading**2 * np.exp(-children))
+        weights = np.exp(logs - logs.max())
+        weights /= weights.sum()
+        self.particles = children[np.searchsorted(np.cumsum(weights), (np.arange(20) + self.generator.random()) / 20.01)]
+        mean = weights @ children
+        return msgpack.packb([mean, np.sqrt(weights @ (children - mean) ** 2)])
 
 
 def timed(work: Callable[[], object], repeats: int) -> np.ndarray:
@@ -41,29 +61,33 @@ def timed(work: Callable[[], object], repeats: int) -> np.ndarray:
 
 
 def measured(
-    cells: int, actors: int, particles: int, repeats: int, beside: Callable[[], object] | None = None
+    cells: int, actors: int, particles: int, repeats: int, beside: Sequence[Callable[[], object]] = ()
 ) -> np.ndarray:
     """Medians of five turns, in which the steps and anything beside them alternate."""
     ring = {"model": {"name": "ring_volatility", "dimension": cells}, "filter": {"particles": particles, "children": 4}}
-    readings = np.random.default_rng(0).normal(size=cells)
+    generator = np.random.default_rng(0)
     with mpf.Filter(ring, backend="ray", actors=actors) as live:
-        works = [lambda: live.step(readings), *[beside] * bool(beside)]
+        works = [lambda: live.step(generator.normal(size=cells)), *beside]
         return np.median([[timed(work, repeats) for work in works] for _ in range(6)][1:], axis=0)
 
 
 def beside_bare(count: int) -> np.ndarray:
-    echoes = [Echo.remote() for _ in range(count)]
-    return measured(count, count, 20, 2000 // count, lambda: ray.get([echo.answer.remote(b"x") for echo in echoes]))
+    def round_trip(actors: list) -> Callable[[], object]:
+        return lambda: ray.get([actor.answer.remote(msgpack.packb([0.0, 1.0, 1.0])) for actor in actors])
+
+    others = [round_trip([kind.remote() for _ in range(count)]) for kind in (Echo, Bound)]
+    return measured(count, count, 20, 1200 // count, others)
 
 
 with connected(Runtime()):
-    print("actors  step, ms  bare, ms  ratio   CPU an actor, ms: coordinator, actor (bare: driver, actor)")
+    print("actors  step, ms  bare, ms  ratio  bound   CPU an actor, ms: coordinator, actor (bare: driver, actor)")
     steps = {}
     for count in (2, 8, 30):
-        steps[count], bare = beside_bare(count)
+        steps[count], bare, bound = beside_bare(count)
         shares = "{:.2f}, {:.2f} ({:.2f}, {:.2f})".format(*1e3 * steps[count][1:] / count, *1e3 * bare[1:] / count)
         print(
-            f"{count:6} {1e3 * steps[count][0]:9.2f} {1e3 * bare[0]:9.2f} {steps[count][0] / bare[0]:6.2f}   {shares}",
+            f"{count:6} {1e3 * steps[count][0]:9.2f} {1e3 * bare[0]:9.2f} {steps[count][0] / bare[0]:6.2f} "
+            f"{bound[0] / bare[0]:6.2f}   {shares}",
             flush=True,
         )
 

@@ -33,12 +33,20 @@ def fastest(work: object, *arguments: object, **settings: object) -> float:
     return min(seconds)
 
 
-print("samples  ours  particles  ratio  floor  ours/floor   (ns a sample; the fastest of five runs)")
-for particles, steps in ((1000, 200), (10_000, 50)):
+FORMS = ("IndepProd", "MvNormal")  # the two ways to give `particles` independent noise in many dimensions
+
+print("Nanoseconds a sample, the fastest of five runs")
+for particles, steps in ((1000, 300), (10_000, 50)):
     readings, samples = mpf.simulate(RING, steps=steps).values, 50 * particles * steps
-    ours = fastest(mpf.run, RING, readings, filter={"particles": particles})
     arrays = {"readings": np.array([readings] * REPEATS)}
-    forms = [run_peer("particles", arrays, particles=particles, form=form) for form in ("MvNormal", "IndepProd")]
-    theirs, least = min(min(form["seconds"]) for form in forms), fastest(floor, np.random.default_rng(0), samples)
-    ours, theirs, least = (1e9 * seconds / samples for seconds in (ours, theirs, least))
-    print(f"{particles:7,} {ours:5.1f} {theirs:10.1f} {theirs / ours:6.2f} {least:6.1f} {ours / least:11.2f}")
+    seconds = {
+        "ours": fastest(mpf.run, RING, readings, filter={"particles": particles}),
+        **{
+            f"particles, {form}": min(run_peer("particles", arrays, particles=particles, form=form)["seconds"])
+            for form in FORMS
+        },
+        "floor": fastest(floor, np.random.default_rng(0), samples),
+    }
+    print(f"{particles:,} samples a cell")
+    for name, taken in seconds.items():
+        print(f"  {name:<22}{1e9 * taken / samples:6.1f}   {taken / seconds['ours']:.2f} times ours")

@@ -23,6 +23,8 @@ class Gaussian(Scheme):
 
     def summarise(self, marginals: Marginals, count: int, random: Random) -> Floats:
         means, covariances = marginals.moments()
+        if means.shape[1] == 1:
+            return np.concatenate([means, np.sqrt(covariances[:, 0])], axis=1)
         rows, columns = _entries(means.shape[1], self.diagonal)
         spread = np.sqrt(covariances[:, rows, columns]) if self.diagonal else root(covariances)[:, rows, columns]
         return np.concatenate([means, spread], axis=1)

@@ -24,6 +24,9 @@ COUNTS = (
 )
 
 
+_ROWS = {kind: PURPOSES.index(kind.purpose) for kind in Kind}
+
+
 class Transit(NamedTuple):
     """What a simulated network did with each message. Frames and bytes include headers and retries."""
 
@@ -85,7 +88,7 @@ class Traffic:
         """Each count, summed. The same object is booked at every step while nothing changes."""
         return np.array([column.sum() for column in self.columns().values()], float)
 
-    @property
+    @cached_property
     def bytes(self) -> int:
         return int(self.totals[1] + self.totals[2])
 
@@ -97,7 +100,7 @@ class Ledger:
         self.counts = np.zeros((len(PURPOSES), len(COUNTS)))
 
     def book(self, traffic: Traffic) -> None:
-        self.counts[PURPOSES.index(traffic.kind.purpose)] += traffic.totals
+        self.counts[_ROWS[traffic.kind]] += traffic.totals
 
     def total(self, count: str, purpose: str | None = None) -> float:
         column = self.counts[:, COUNTS.index(count)]

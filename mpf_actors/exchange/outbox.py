@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpf_actors.arrays import Mask
+from mpf_actors.arrays import Floats, Mask
 from mpf_actors.exchange.links import Links, Mail, Memory
 from mpf_actors.exchange.scheme import Marginals, Scheme
 from mpf_actors.filters.batch import Batch
@@ -23,10 +23,10 @@ class Outbox:
             self.memory = Memory(keys, np.full((len(keys), 2), np.inf), np.zeros_like(keys))
             self.memory.recall(earlier)
 
-    def post(self, cloud: Cloud, count: int, random: Random) -> Mail:
+    def post(self, cloud: Cloud, known: Floats | None, count: int, random: Random) -> Mail:
         if not self._scheme.speaks:
             return Mail(np.empty((0, 0)), np.zeros(len(self._rows), bool))
-        marginals = Marginals(cloud, self._batch.angles, self._rows, self._columns)
+        marginals = Marginals(cloud, self._batch.angles, self._rows, self._columns, known)
         mail = Mail(self._scheme.encoded(self._scheme.summarise(marginals, count, random)))
         return mail if self.memory is None else mail.keeping(self._has_news(marginals, self.memory))
 

@@ -21,9 +21,14 @@ class Marginals:
     angles: Mask
     rows: Ints
     columns: Ints
+    #: `(filters, dimension, 2)` means and standard deviations of the cloud, if they are at hand.
+    known: Floats | None = None
 
     def moments(self) -> tuple[Floats, Floats]:
         """`(links, width)` means and `(links, width, width)` covariances."""
+        if self.known is not None and self.columns.shape[1] == 1:
+            picked = self.known[self.rows, self.columns[:, 0]]
+            return picked[:, :1].copy(), picked[:, 1:, None] ** 2
         return covariances(*self.cloud, self.angles, self.rows, self.columns)
 
 

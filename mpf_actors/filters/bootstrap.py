@@ -45,7 +45,8 @@ class Bootstrap(EnsembleMethod):
         weights, log_likelihood, starved = evidence.weigh(*prediction[:2], share)
         posterior = prediction._replace(weights=weights)
         for stage in range(1, self.tempering):
-            moved = self._resampled(posterior, count, evidence, random.fork(stage), _STAGE_JITTER, 1.0)
+            resampled = self._resampled(posterior, count, evidence.paired, random.fork(stage))
+            moved = spread_out(resampled, evidence.batch.angles, _STAGE_JITTER, 1.0, random.fork(stage))
             posterior = moved._replace(weights=evidence.weigh(*moved[:2], share)[0])
         return Update(self._downsampled(posterior, evidence, random), posterior, log_likelihood, starved)
 
@@ -56,23 +57,24 @@ class Bootstrap(EnsembleMethod):
             trail = trail.descendants(order, np.take_along_axis(trail.weights, order, axis=1))
         if self.children > 1 and self.downsampling == "family":
             trail = trail.descendants(*one_per_family(trail.weights, count, random.fork("family")))
-        is_thin = np.ones(len(trail.weights), bool)
+        rows = np.arange(len(trail.weights))
         if trail.weights.shape[1] == count and not evidence.paired:
-            is_thin = effective_sizes(trail.weights) <= self.resample_below * count * (1 + 1e-9)
-        if not is_thin.any():
+            rows = rows[effective_sizes(trail.weights) <= self.resample_below * count * (1 + 1e-9)]
+        if not len(rows):
             return trail
-        resampled = self._resampled(trail, count, evidence, random, self.jitter, self.inflation)
-        for new, old in zip(resampled, trail, strict=True) if not is_thin.all() else ():
-            new[~is_thin] = old[~is_thin]
-        return resampled
+        is_all = len(rows) == len(trail.weights)
+        thin = trail if is_all else Trail(*(array[rows] for array in trail))
+        resampled = self._resampled(thin, count, evidence.paired, random.select(rows))
+        resampled = spread_out(resampled, evidence.batch.angles[rows], self.jitter, self.inflation, random)
+        if is_all:
+            return resampled
+        belief = Trail(*(array.copy() for array in trail))
+        for array, part in zip(belief, resampled, strict=True):
+            array[rows] = part
+        return belief
 
-    def _resampled(
-        self, trail: Trail, count: int, evidence: Evidence, random: Random, jitter: float, inflation: float
-    ) -> Trail:
+    def _resampled(self, trail: Trail, count: int, ordered: bool, random: Random) -> Trail:
         """Under an ordered exchange, all filters draw alike and survivors keep their places."""
-        if evidence.paired:
-            alike = random.fork("resample", np.zeros(len(trail.weights), np.int64))
-            ancestors = in_place(RESAMPLING[self.resampling](trail.weights, count, alike))
-        else:
-            ancestors = RESAMPLING[self.resampling](trail.weights, count, random.fork("resample"))
-        return spread_out(trail.descendants(ancestors), evidence.batch.angles, jitter, inflation, random.fork("jitter"))
+        streams = random.fork("resample", np.zeros(len(trail.weights), np.int64) if ordered else None)
+        ancestors = RESAMPLING[self.resampling](trail.weights, count, streams)
+        return trail.descendants(in_place(ancestors) if ordered else ancestors)

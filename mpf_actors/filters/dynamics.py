@@ -18,6 +18,8 @@ from mpf_actors.model.linear_algebra import root
 from mpf_actors.model.normal import Normal
 from mpf_actors.model.random import Random
 
+_LARGE = 512
+
 
 @dataclass(frozen=True)
 class Kind:
@@ -130,15 +132,20 @@ class Motion:
     #: The neighbours, if they may be integrated out in closed form.
     gaussians: Summaries | None = None
 
-    def foreign(self, particles: int, children: int) -> Floats:
-        """Draws of the neighbours: one for every child, or one for each place in a family."""
+    def foreign(self, particles: int, children: int, mirrored: bool = False) -> Floats:
+        """Draws of the neighbours: one for each place in a family, or else one for every child.
+
+        A large cloud takes a quarter as many, in mirrored pairs. Those have the exact mean, which is worth more.
+        """
         if self.dynamics.neighbours is None:
             return NO_DRAWS
-        count = children if self.shared_draws else particles * children
-        return self.dynamics.neighbours.draw(count, self.random.fork("parents"))
+        count, random = children if self.shared_draws else particles * children, self.random.fork("parents")
+        if mirrored and not self.shared_draws and count >= _LARGE:
+            count, random = count // 8 * 2, random.mirrored()
+        return self.dynamics.neighbours.draw(count, random)
 
     def propagate(self, particles: Floats, children: int = 1, lattice: bool = False) -> Floats:
-        foreign = self.foreign(particles.shape[1], children)
+        foreign = self.foreign(particles.shape[1], children, mirrored=self.gaussians is not None)
         return self.dynamics.propagate(particles, children, foreign, self.clock, self.random, lattice)
 
 

@@ -64,7 +64,7 @@ def spread_out(trail: Trail, angles: Mask, jitter: float, inflation: float, rand
     if angles.any():
         deviations = np.where(angles[:, None], wrapped(deviations), deviations)
     if jitter:
-        first, second = np.argsort(random.common().uniform(2, deviations.shape[1])[0], axis=1)
+        first, second = np.argsort(random.fork("jitter").common().uniform(2, deviations.shape[1])[0], axis=1)
         deviations = np.sqrt(1 - jitter**2) * deviations + jitter / np.sqrt(2) * (
             deviations[:, first] - deviations[:, second]
         )

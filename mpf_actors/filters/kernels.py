@@ -100,14 +100,6 @@ def _largest(values: Floats, lanes: Floats) -> float:
     return lanes.max()
 
 
-@inlined
-def _is_even(weights: Floats) -> bool:
-    differing = 0
-    for index in range(len(weights)):
-        differing += weights[index] != weights[0]
-    return differing == 0
-
-
 @kernel
 def reweigh(weights: Floats, log_factors: Floats) -> tuple[Floats, Floats]:
     """Weights times factors, normalised, and the log of what they summed to before.
@@ -120,21 +112,21 @@ def reweigh(weights: Floats, log_factors: Floats) -> tuple[Floats, Floats]:
     lanes = np.empty(min(count, 64))
     for row in range(filters):
         before, factors, after = weights[row], log_factors[row], updated[row]
-        if _is_even(before):
-            level = log(before[0])
-            for index in range(count):
-                after[index] = factors[index] + level
-        else:
+        largest = _largest(factors, lanes)
+        for index in range(count):
+            after[index] = before[index] * exp(factors[index] - largest)
+        total = _sum(after)
+        if not total > 1e-200:  # the largest factor fell on next to no weight, so take logs of the weights too
             for index in range(count):
                 after[index] = factors[index] + log(before[index])
-        largest = _largest(after, lanes)
-        if largest == -np.inf:
-            log_totals[row] = _sum(after)
-            after[:] = before
-            continue
-        for index in range(count):
-            after[index] = exp(after[index] - largest)
-        total = _sum(after)
+            largest = _largest(after, lanes)
+            if largest == -np.inf:
+                log_totals[row] = _sum(after)
+                after[:] = before
+                continue
+            for index in range(count):
+                after[index] = exp(after[index] - largest)
+            total = _sum(after)
         for index in range(count):
             after[index] *= 1 / total
         log_totals[row] = largest + math.log(total)

@@ -104,7 +104,7 @@ class Evidence:
         elif sensors.neighbours is not None:
             self.foreign = sensors.neighbours.draw(draws, random.fork("others"))
         self._repeats = 1 if paired else self.foreign.shape[1]
-        self._present = ~np.isnan(readings).all(axis=1)
+        self._present = ~np.isnan(readings[:, 0]) if readings.shape[1] == 1 else ~np.isnan(readings).all(axis=1)
 
     def predict(self, particles: Floats) -> Predicted:
         """The distribution of every term's reading, for each particle and foreign draw."""

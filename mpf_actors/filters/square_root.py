@@ -56,7 +56,7 @@ class SquareRoot(EnsembleMethod):
             angles = np.tile(evidence.batch.angles, 1 + self.lag)
             states = states + _shifts(residuals, _deviations(states, prediction.weights, angles))
             posterior = Trail(plain(states[:, :, :dimension]), prediction.weights, plain(states[:, :, dimension:]))
-        belief = spread_out(posterior, evidence.batch.angles, self.jitter, self.inflation, random.fork("jitter"))
+        belief = spread_out(posterior, evidence.batch.angles, self.jitter, self.inflation, random)
         return Update(belief, posterior, log_likelihood, np.zeros(filters, bool))
 
 

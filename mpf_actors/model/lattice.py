@@ -23,6 +23,10 @@ class Lattice(Random):
         super().__init__(random._key, random._rows)
         self._lanes, self._width = lanes, width
 
+    def fork(self, label: str | int, rows: Ints | None = None) -> Random:
+        """Other purposes draw at random."""
+        return Random(self._key, self._rows).fork(label, rows)
+
     def select(self, rows: Ints | slice) -> "Lattice":
         return Lattice(super().select(rows), self._lanes[rows], self._width)
 

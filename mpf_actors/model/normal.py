@@ -51,7 +51,7 @@ class Normal(Distribution):
 
     def shift(self, noise: Floats) -> Floats:
         """Turn standard normal noise, in place, into draws."""
-        if np.less(self.std, 0).any():
+        if self.std < 0 if isinstance(self.std, float) else np.less(self.std, 0).any():
             raise ValueError(f"a standard deviation is negative ({np.min(self.std):g})")
         noise *= self.std
         noise += self.mean

@@ -27,11 +27,15 @@ class Random:
     def fork(self, label: str | int, rows: Ints | None = None) -> "Random":
         """Independent streams for one purpose, for the same rows unless others are named."""
         number = zlib.crc32(label.encode()) if isinstance(label, str) else label
-        return Random(_combined(self._key, number), self._rows if rows is None else rows)
+        return type(self)(_combined(self._key, number), self._rows if rows is None else rows)
 
     def select(self, rows: Ints | slice) -> "Random":
         """The streams of some of the rows, by position."""
         return Random(self._key, self._rows[rows])
+
+    def mirrored(self) -> "Random":
+        """The same streams, with normal draws that come in opposite pairs along their last axis."""
+        return _Mirrored(self._key, self._rows)
 
     def common(self) -> "Random":
         """A single stream that is the same for every row, in this batch or any other."""
@@ -52,6 +56,14 @@ class Random:
     def _next_key(self) -> int:
         self._draws += 1
         return _combined(self._key, -self._draws)
+
+
+class _Mirrored(Random):
+    __slots__ = ()
+
+    def normal(self, *shape: int) -> Floats:
+        half = super().normal(*shape[:-1], shape[-1] // 2)
+        return np.concatenate([half, -half], axis=-1)
 
 
 @inlined

@@ -37,6 +37,10 @@ class Diagnostics:
 
     def warnings(self, outcome: Outcome) -> Iterator[Warning_]:
         state, ids, estimates = self.state, outcome.partition.ids, outcome.estimates
+        if estimates.tests[0].any():
+            yield from self._calibration(outcome)
+        if outcome.traffic and outcome.traffic[0].transit:
+            yield from self._silence(outcome)
         yield from self._about(
             "zero_weights", outcome, ids[estimates.starved],
             "every weight was zero, so the step's readings were passed over. Widen the observation noise, give it "
@@ -49,9 +53,6 @@ class Diagnostics:
             "on a single particle, so its error "
             "bars mean nothing. Raise filter.particles, lower partition.block_size, or set filter.tempering.",
         )  # fmt: skip
-        if estimates.tests[0].any():
-            yield from self._calibration(outcome)
-        yield from self._silence(outcome)
 
     def summary(self) -> dict[str, Any]:
         tested = self.state["tested"]

@@ -1,9 +1,12 @@
 """Builds the filters of a scenario on their back end, and takes them down again."""
 
+import os
 import time
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
+from functools import cache
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +30,18 @@ from mpf_actors.runtime.supervisor import Supervisor
 
 ACTORS_A_CPU = 16
 _LARGEST_LOCAL_TRIAL = 20_000
+
+
+def _one_thread() -> AbstractContextManager[object]:
+    """As in an actor. On these small matrices, BLAS threads that wait for a busy core cost twenty times the work."""
+    return nullcontext() if os.environ.get("OPENBLAS_NUM_THREADS") == "1" else _pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 class Session:
@@ -95,7 +110,8 @@ class Session:
 
     def step(self, readings: Floats, at: float, inputs: Floats) -> Outcome:
         began = time.perf_counter()
-        outcome = self.supervisor.step(np.asarray(readings, float), at, np.asarray(inputs, float))
+        with _one_thread():
+            outcome = self.supervisor.step(np.asarray(readings, float), at, np.asarray(inputs, float))
         if self._metrics:
             self._metrics.observe(outcome, time.perf_counter() - began, self.supervisor)
         return outcome

@@ -106,12 +106,14 @@ class Bank:
         heard = [inbox.memory] if isinstance(inbox, RecollectingInbox) else []
         return heard, [outbox.memory for outbox in self.outboxes[round_] if outbox.memory is not None]
 
-    def post(self, round_: Kind, cloud: Cloud, step: int) -> list[Mail]:
+    def post(self, round_: Kind, cloud: Cloud, step: int, estimates: Estimates | None = None) -> list[Mail]:
+        """The cloud's summaries. Its estimates, if given, save taking its moments again."""
+        known = estimates and estimates.moments[:, 0].reshape(*self.batch.angles.shape, 2)
         if round_ is Kind.FILTERING and self.job.scheme.is_ordered:
-            cloud = Cloud(*self.belief[:2])  # what neighbours line up with is the particles as they go on
+            cloud, known = Cloud(*self.belief[:2]), None  # what neighbours line up with is the particles as they go on
         count = self.job.method.draws if round_ is Kind.PREDICTIVE else self.job.method.children
         return [
-            outbox.post(cloud, count, self.job.random(step, self.batch.ids).fork("post").fork(round_.value))
+            outbox.post(cloud, known, count, self.job.random(step, self.batch.ids).fork("post").fork(round_.value))
             for outbox in self.outboxes[round_]
         ]
 

@@ -180,7 +180,9 @@ class Coordinator:
     def _gather(self, reports: dict[int, Any]) -> Estimates:
         self._mail = self._filtering.collect({host: report[1] for host, report in reports.items()})
         parts, filters = [report[0] for report in reports.values()], list(self.placement.filters.values())
-        estimates = Estimates.joined(parts, self.placement.coordinates, filters)
+        estimates = (
+            parts[0] if self.placement.is_in_order else Estimates.joined(parts, self.placement.coordinates, filters)
+        )
         self._mean, self._std = estimates.mean, estimates.std
         return estimates
 

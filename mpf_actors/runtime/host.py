@@ -126,7 +126,7 @@ class Host:
         parts, posted, covariances = [], {}, []
         for index, bank in enumerate(self._banks):
             posterior, estimates = work(index, bank)
-            posted[index] = bank.post(Kind.FILTERING, posterior, step)
+            posted[index] = bank.post(Kind.FILTERING, posterior, step, estimates)
             parts.append(estimates)
             if with_covariances:
                 covariances.append((bank.batch.ids, bank.covariances(posterior)))

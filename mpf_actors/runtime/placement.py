@@ -49,6 +49,11 @@ class Placement:
         return self.partition.ids[self.filters[host]], self.partition.members.take(self.filters[host])
 
     @cached_property
+    def is_in_order(self) -> bool:
+        """Whether one host holds the whole state, as it is laid out."""
+        return len(self.filters) == 1 and bool((np.diff(self.coordinates[0]) == 1).all())
+
+    @cached_property
     def coordinates(self) -> list[Ints]:
         """Where each host's estimates go in the state vector."""
         return [self._job.structure.coordinates(self.share(host)[1].values) for host in self.filters]

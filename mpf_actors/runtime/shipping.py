@@ -1,12 +1,23 @@
 """Pickles a job so that it loads on nodes that do not have the user's files."""
 
+import io
+import marshal
 import sys
+from types import CodeType
 from typing import Any
 
 import cloudpickle
 
 from mpf_actors.errors import ModelError
 from mpf_actors.model.blame import is_users
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """cloudpickle drops the names of source files, which an error needs to show the user's line."""
+        if isinstance(value, CodeType):
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
 
 
 def shipped(value: Any) -> bytes:
@@ -20,7 +31,9 @@ def shipped(value: Any) -> bytes:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(value)
+        with io.BytesIO() as file:
+            _Pickler(file).dump(value)
+            return file.getvalue()
     except Exception as error:
         raise ModelError(f"the model cannot be sent to Ray's actors, as it cannot be pickled: {error}") from error
     finally:

@@ -6,8 +6,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from mpf_actors.tables.header import numbered
 from mpf_actors.tables.options import DEFAULTS, TableOptions
-from mpf_actors.tables.origin import Origin
+from mpf_actors.tables.origin import LIMITS, Origin
 from mpf_actors.tables.records import RecordReader, Records
 from mpf_actors.tables.series import Series
 from mpf_actors.tables.sources import open_table, text_table
@@ -16,6 +17,10 @@ from mpf_actors.tables.steps import REPEATS, gather
 
 def read_series(source: Any, options: TableOptions = DEFAULTS) -> Series:
     """The readings in a file, an array or nested list (steps, sensors), or a pandas or polars frame."""
+    if _is_ready(source, options):
+        steps = len(source)
+        names, values = tuple(numbered(source.shape[1])), np.array(source, float, order="C")
+        return Series(np.arange(1.0, steps + 1), tuple(numbered(steps)), names, values, named=False, source="the array")
     with open_table(source, options) as table:
         reader = RecordReader(table, options)
         records = reader.read(reader.rows)
@@ -28,6 +33,13 @@ def read_series(source: Any, options: TableOptions = DEFAULTS) -> Series:
     if not inside.all():
         records = records.take(np.flatnonzero(inside))
     return gather(records, reader)
+
+
+def _is_ready(source: Any, options: TableOptions) -> bool:
+    """Whether the source is an array of readings that no setting would change, and needs no look at each cell."""
+    is_plain = type(source) is np.ndarray and source.dtype == float and source.ndim == 2
+    untouched = all(getattr(options, name) == default for name, default in vars(DEFAULTS).items())
+    return is_plain and untouched and 0 < source.size <= LIMITS["cells"] and not np.isinf(source).any()
 
 
 def stream_series(binary_file: BinaryIO, options: TableOptions = DEFAULTS) -> Iterator[Series]:

@@ -148,3 +148,10 @@ def test_a_file_past_a_limit_is_refused(read, monkeypatch, unit):
 def test_importing_the_reader_loads_no_table_library():
     check = "import sys, mpf_actors.tables; assert not {'polars', 'pandas', 'openpyxl'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", check], check=True)
+
+
+def test_an_array_of_floats_reads_as_its_nested_list_does():
+    array = np.array([[1.5, np.nan], [2.0, -3.0], [np.nan, np.nan]])
+    quick, slow = read_series(array), read_series(array.tolist())
+    assert repr(quick) == repr(slow)
+    assert not np.shares_memory(quick.values, array)

@@ -38,7 +38,9 @@ class Watch:
             np.where(heard, readings, self._last),
             np.where(heard & ~repeats, around, self._anchor),
         )
-        self._moved = np.where(heard & ~repeats, 0.0, np.fmax(self._moved, np.abs(around - self._anchor) / self._usual.min()))
+        self._moved = np.where(
+            heard & ~repeats, 0.0, np.fmax(self._moved, np.abs(around - self._anchor) / self._usual.min())
+        )
         self._is_stuck = (self._run + 1 >= self._longest) & (self._moved > _MOVED)
 
         self._drift += np.nan_to_num(np.clip(gaps, -_SPIKE, _SPIKE) - self._drift) / _MEMORY
