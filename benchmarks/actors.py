@@ -36,7 +36,9 @@ class Bound:
         logs = -0.5 * (children + reading**2 * np.exp(-children))
         weights = np.exp(logs - logs.max())
         weights /= weights.sum()
-        self.particles = children[np.searchsorted(np.cumsum(weights), (np.arange(20) + self.generator.random()) / 20.01)]
+        self.particles = children[
+            np.searchsorted(np.cumsum(weights), (np.arange(20) + self.generator.random()) / 20.01)
+        ]
         mean = weights @ children
         return msgpack.packb([mean, np.sqrt(weights @ (children - mean) ** 2)])
 

@@ -147,8 +147,11 @@ def _keys(
     settings: list[str] | None, observations: str | None, actors: str | None = None, **flags: Any
 ) -> dict[str, Any]:
     from mpf_actors.files.document import parse_setting, parse_value
+    from mpf_actors.files.scenario import TOP_KEYS
+    from mpf_actors.parameters import refuse_unknown
 
     keys = {key: parse_value(value) for key, value in map(parse_setting, settings or [])}
+    refuse_unknown((key.partition(".")[0] for key in keys), TOP_KEYS, "")
     flags |= {"observations.file": observations, "actors": actors and parse_value(actors)}
     return keys | {key: value for key, value in flags.items() if value is not None}
 

@@ -89,16 +89,16 @@ class _Ghosts:
         return rows * size + within % size
 
     def draw(self, count: int, random: Random) -> Floats:
-        raise NotImplementedError("advance hands the samples over itself")
+        return self._samples.reshape(-1, count)
 
     def advance(self, samples: Floats, unheard: Mask, outdated: Mask, clock: Clock, random: Random) -> None:
         """Start the unheard from the prior, and move the outdated one step on."""
         if (rows := unheard[self._slots[:, 0]]).any():
             samples[self._slots[rows]] = self._dynamics.prior(SAMPLES, clock, random)[rows].transpose(0, 2, 1)
         if (rows := outdated[self._slots[:, 0]]).any():
-            before = samples[self._slots]
+            self._samples = before = samples[self._slots]
             particles = np.ascontiguousarray(before.transpose(0, 2, 1))
-            after = self._dynamics.propagate(particles, 1, before.reshape(-1, SAMPLES), clock, random)
+            after = self._dynamics.propagate(particles, 1, self.draw(SAMPLES, random), clock, random)
             samples[self._slots[rows]] = _no_narrower(after.transpose(0, 2, 1)[rows], before[rows])
 
 

@@ -60,6 +60,14 @@ def part(series: Series, steps: slice | np.ndarray) -> Series:
     )
 
 
+def paced(series: Series, time_step: float) -> Series:
+    """A table without times has its rows one of the model's steps apart."""
+    if series.timed or time_step == 1:
+        return series
+    labels = tuple(f"{number * time_step:.12g}" for number in series.times)
+    return replace(series, times=np.array(labels, float), labels=labels, timed=True)
+
+
 def complete_columns(series: Series) -> Series:
     kept = np.flatnonzero(~np.isnan(series.values).any(axis=0))
     if not len(kept):

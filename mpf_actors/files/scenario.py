@@ -38,8 +38,9 @@ from mpf_actors.runtime.memory import refuse_oversized_model
 from mpf_actors.runtime.settings import Runtime
 
 FORMAT = 1
-SECTIONS = ("model", "observations", "filter", "exchange", "partition", "network", "output", "runtime")
+_SECTIONS = ("model", "observations", "filter", "exchange", "partition", "network", "output", "runtime")
 _TOP = {"format": Count, "seed": Annotated[int, Ge(0), Lt(2**63)], "steps": Count}
+TOP_KEYS = (*_TOP, *_SECTIONS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +77,7 @@ class Scenario:
     @classmethod
     def of(cls, document: Document, model: Model | None = None) -> "Scenario":
         """A model given as an object takes the place of `[model]`."""
-        refuse_unknown(document.keys, [*_TOP, *SECTIONS], "")
+        refuse_unknown(document.keys, TOP_KEYS, "")
         top = checked({key: value for key, value in document.keys.items() if key in _TOP}, _TOP, "")
         if (version := top.pop("format", FORMAT)) > FORMAT:
             raise InputError(f"format: this scenario has format {version}, and needs a newer mpf-actors")

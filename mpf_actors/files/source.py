@@ -11,7 +11,7 @@ import numpy as np
 from mpf_actors.arrays import Floats
 from mpf_actors.errors import InputError
 from mpf_actors.files.columns import reading_columns, state_columns
-from mpf_actors.files.observations import Observations, Transform, binned, complete_columns, part, scales
+from mpf_actors.files.observations import Observations, Transform, binned, complete_columns, paced, part, scales
 from mpf_actors.files.screening import Screening
 from mpf_actors.filters.batch import Clock
 from mpf_actors.filters.simulation import simulated
@@ -74,6 +74,7 @@ def stream(model: Model, chunks: Iterator[Series], settings: Observations) -> So
         raise InputError(
             f"observations.{'complete' if settings.complete else 'interval'} needs a whole file, not a stream"
         )
+    chunks = (paced(series, model.time_step) for series in chunks)
     steps = (series for series in map(Transform(settings.transform), chunks) if len(series.times))
     calibration = settings.calibration_steps(None)
     head = list(islice(steps, max(calibration, 1)))

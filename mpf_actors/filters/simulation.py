@@ -7,8 +7,8 @@ import numpy as np
 from mpf_actors.arrays import Floats
 from mpf_actors.filters.batch import NO_DRAWS, Batch, Clock
 from mpf_actors.filters.dynamics import Dynamics
-from mpf_actors.filters.likelihood import Sensors
 from mpf_actors.filters.sensing import Terms
+from mpf_actors.filters.sensors import Sensors
 from mpf_actors.model.blame import blamed
 from mpf_actors.model.linear_algebra import root
 from mpf_actors.model.normal import Normal

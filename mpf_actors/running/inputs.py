@@ -13,7 +13,7 @@ from mpf_actors.errors import InputError
 from mpf_actors.files import source
 from mpf_actors.files.disk import write_whole, writing
 from mpf_actors.files.document import Document, fields_of
-from mpf_actors.files.observations import Observations
+from mpf_actors.files.observations import Observations, paced
 from mpf_actors.files.scenario import Scenario
 from mpf_actors.files.source import Source
 from mpf_actors.files.text import line, number_line
@@ -52,9 +52,11 @@ def scenario_of(described: Described, settings: Mapping[str, Any]) -> Scenario:
 def series_of(scenario: Scenario, readings: Any = None) -> Series | None:
     """The whole table of a run, unless it is simulated or streamed."""
     settings = scenario.observations
-    if readings is None:
-        return None if settings.file is None or settings.is_stream else read_series(settings.file, settings)
-    return readings if isinstance(readings, Series) else read_series(readings, settings)
+    if readings is None and (settings.file is None or settings.is_stream):
+        return None
+    if not isinstance(readings, Series):
+        readings = read_series(settings.file if readings is None else readings, settings)
+    return paced(readings, scenario.model.time_step)
 
 
 def source_of(scenario: Scenario, series: Series | None, received: "Received | None" = None) -> Source:
@@ -98,7 +100,7 @@ def keep_series(series: Series, settings: Observations, folder: Path) -> Observa
     )
     return replace(
         settings,
-        file=(folder / RECEIVED).absolute(),
+        file=Path(RECEIVED),
         **{name: fields_of(plain)[name] for name in annotations_of(TableOptions)},
     )
 

@@ -58,13 +58,18 @@ def start(
             folder = stack.enter_context(_claimed(out, overwrite, scenario))
             settings = scenario.observations
             if received:
-                settings = replace(settings, file=(out / RECEIVED).absolute())
+                settings = replace(settings, file=Path(RECEIVED))
             elif series is not None and readings is not None:
                 settings = keep_series(series, settings, out)
             write_whole(out / "scenario.toml", replace(scenario, observations=settings).to_toml())
         if received:
             received.copy_to(out and out / RECEIVED)
-        return run.carry_out(folder)
+        try:
+            return run.carry_out(folder)
+        except InputError:
+            if out is not None and not received and not (out / "steps.csv").exists():
+                claim(out, True, RUN_FILES)  # a cluster refused the run, which must not block the next try
+            raise
 
 
 def _claimed(out: Path, overwrite: bool, scenario: Scenario) -> Folder:

@@ -14,9 +14,10 @@ from mpf_actors.filters.batch import Batch, Clock
 from mpf_actors.filters.calibration import outliers
 from mpf_actors.filters.dynamics import Dynamics, Motion
 from mpf_actors.filters.kernels import covariances, effective_sizes, moments
-from mpf_actors.filters.likelihood import Evidence, Sensors
+from mpf_actors.filters.likelihood import Evidence
 from mpf_actors.filters.method import Cloud
 from mpf_actors.filters.sensing import Terms
+from mpf_actors.filters.sensors import Sensors
 from mpf_actors.model.random import Random
 from mpf_actors.runtime.job import Estimates, Job
 

@@ -20,7 +20,15 @@ def read_series(source: Any, options: TableOptions = DEFAULTS) -> Series:
     if _is_ready(source, options):
         steps = len(source)
         names, values = tuple(numbered(source.shape[1])), np.array(source, float, order="C")
-        return Series(np.arange(1.0, steps + 1), tuple(numbered(steps)), names, values, named=False, source="the array")
+        return Series(
+            np.arange(1.0, steps + 1),
+            tuple(numbered(steps)),
+            names,
+            values,
+            named=False,
+            source="the array",
+            timed=False,
+        )
     with open_table(source, options) as table:
         reader = RecordReader(table, options)
         records = reader.read(reader.rows)

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mpf_actors.arrays import Floats
 from mpf_actors.tables.names import match_names
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +29,8 @@ class Series:
     source: str = "observations"
     """What messages call the source."""
     warnings: tuple[str, ...] = ()
+    timed: bool = True
+    """False when the source had no times, so that `times` only numbers the rows."""
 
     def columns(self, names: Sequence[str]) -> Floats:
         """(steps, len(names)) readings by name, all NaN for a name that has no column."""

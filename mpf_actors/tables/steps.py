@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from mpf_actors.arrays import Floats
 from mpf_actors.tables.names import match_names, natural_order
 from mpf_actors.tables.records import RecordReader, Records
 from mpf_actors.tables.roles import locate
-from mpf_actors.tables.series import Floats, Series
+from mpf_actors.tables.series import Series
 
 Indices = NDArray[np.intp]
 REPEATS = 'Set observations.repeats to "first", "last" or "mean".'
@@ -45,6 +46,7 @@ def gather(records: Records, reader: RecordReader, complete: bool = True) -> Ser
         inputs=inputs if roles.inputs else None,
         named=reader.table.named or roles.sensor is not None,
         source=origin.name,
+        timed=bool(roles.time),
         warnings=origin.take_warnings(),
     )
 

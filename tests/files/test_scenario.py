@@ -143,3 +143,13 @@ def test_a_model_may_be_a_dataclass():
     assert mpf.run({"model": {"name": Declared, "level": 3}}, steps=1).mean == pytest.approx(3)
     with pytest.raises(mpf.InputError, match='Did you mean "level"'):
         mpf.run({"model": {"name": Declared, "levl": 3}})
+
+
+def test_rows_without_times_are_one_time_step_apart(tmp_path):
+    chaos = {"model": {"name": "lorenz96", "dimension": 8}, "steps": 20, "output": {"report": False}}
+    data = mpf.simulate(chaos)
+    result = mpf.run(chaos, data.values, out=tmp_path / "first")
+    assert result.times == list(data.labels)
+    np.testing.assert_allclose(result.mean, mpf.run(chaos, data).mean, atol=1e-9)
+    moved = (tmp_path / "first").rename(tmp_path / "moved")
+    assert (mpf.run(moved / "scenario.toml").mean == mpf.load(moved).mean).all()

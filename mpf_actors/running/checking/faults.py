@@ -9,8 +9,8 @@ from mpf_actors.arrays import Floats, Ragged, find
 from mpf_actors.errors import ModelError
 from mpf_actors.filters.batch import NO_DRAWS, Batch, Clock
 from mpf_actors.filters.dynamics import Dynamics
-from mpf_actors.filters.likelihood import Sensors
 from mpf_actors.filters.sensing import Terms
+from mpf_actors.filters.sensors import Sensors
 from mpf_actors.filters.simulation import all_sensors
 from mpf_actors.model.blame import blamed
 from mpf_actors.model.random import Random

@@ -1,0 +1,67 @@
+"""The sensors that a batch of filters hears, and the layouts in which their readings are worked on."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mpf_actors.arrays import Floats, Ints
+from mpf_actors.filters.batch import Batch, Clock, Summaries
+from mpf_actors.filters.calls import fitting
+from mpf_actors.filters.sensing import Seen, Stacks, Sums, Terms
+from mpf_actors.model.base import Step
+from mpf_actors.model.distributions import Distribution
+from mpf_actors.model.random import Random
+
+
+class Sensors:
+    """The terms of a batch's likelihoods. It lasts as long as who reads whom stays the same."""
+
+    def __init__(self, batch: Batch, terms: Terms, neighbours: Summaries | None = None) -> None:
+        self.batch, self.terms, self.neighbours = batch, terms, neighbours
+        self.rows = np.searchsorted(batch.ids, terms.filter)
+        self.all_owned, self.is_tapered = bool(terms.owned.all()), bool((terms.taper < 1).any())
+        self.one_each = self.all_owned and np.array_equal(terms.filter, batch.ids)
+        additive = batch.structure.additive or not len(self.rows)
+        self.sensing = (Sums if additive else Stacks)(batch, terms, self.rows, neighbours)
+
+    def observe(self, seen: Seen, clock: Clock, random: Random) -> Distribution:
+        structure = self.batch.structure
+        channels = (structure.channels,) * bool(structure.model.channels)
+
+        def observation(values: Floats, step: Step) -> Distribution:
+            return fitting(structure.model.observation(values, step), (*values.shape[:2], *channels))
+
+        streams = random.fork("observation", seen.call.sensor[:, 0])
+        return seen.call("observation", observation, clock, streams, seen.values.shape[1], seen.values)
+
+    def shaped(self, readings: Floats) -> Floats:
+        """`(terms, channels)` readings with the axes of what `observation` returns."""
+        return readings[:, None] if self.batch.structure.model.channels else readings
+
+    def place(self, clock: Clock, row: int) -> str:
+        model = type(self.batch.structure.model).__name__
+        return f"{model}.observation failed at step {clock.number}, {self.batch.describe(row)}"
+
+    def by_filter(self, values: np.ndarray, fill: float) -> np.ndarray:
+        """`(terms, samples, channels)` values as `(filters, readings, samples)`, padded to the most readings."""
+        places, filters = self._places, len(self.batch.ids)
+        if filters * (places.max() + 1) == len(places):
+            return values.transpose(0, 2, 1).reshape(filters, -1, values.shape[1])
+        padded = np.full((filters, places.max() + 1, values.shape[2], values.shape[1]), fill)
+        padded[self.rows, places] = values.transpose(0, 2, 1)
+        return padded.reshape(len(padded), -1, values.shape[1])
+
+    def by_term(self, values: Floats) -> Floats:
+        """The reverse of `by_filter`, summed over channels."""
+        split = values.reshape(len(values), -1, self.batch.structure.channels, values.shape[2])
+        picked = split[self.rows, self._places]
+        return picked[:, 0] if picked.shape[1] == 1 else picked.sum(axis=1)
+
+    def columns(self) -> Ints:
+        """Which of the model's readings stands at each place of `by_filter`."""
+        channels = self.batch.structure.channels
+        return self.by_filter(self.terms.sensor[:, None, None] * channels + np.arange(channels), 0)[..., 0]
+
+    @cached_property
+    def _places(self) -> Ints:
+        return np.arange(len(self.rows)) - np.searchsorted(self.rows, self.rows)
