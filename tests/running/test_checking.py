@@ -48,7 +48,7 @@ def faults(**methods):
         (
             {"transition": lambda self, own, parents, step: own + stats.norm.rvs(size=own.shape)},
             "transition gives another",
-        ),  
+        ),
         (
             {"prior": lambda self: mpf.Normal(random.random(), 1.0)},
             "prior gives another result each time: it uses global",

@@ -1,0 +1,87 @@
+"""Runs every sample in the README and the docs, page by page, in a copy of the examples.
+
+A fence such as "sh needs-docker" marks one that is not run here: it needs what it says, or takes minutes.
+"""
+
+import inspect
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mpf_actors as mpf
+from mpf_actors.exchange import SCHEMES
+from mpf_actors.files.observations import Observations
+from mpf_actors.files.plugins import find_class
+from mpf_actors.files.scenario import Output
+from mpf_actors.filters import METHODS
+from mpf_actors.model.base import parameters_of
+from mpf_actors.models import MODELS
+from mpf_actors.network.settings import Network
+from mpf_actors.parameters import annotations_of
+from mpf_actors.partition import POLICIES
+from mpf_actors.partition.partition import Blocks
+from mpf_actors.runtime.settings import Runtime
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = "\n".join(page.read_text() for page in PAGES)
+MARKS = {"needs-docker", "needs-kubernetes", "needs-cluster", "needs-registry", "needs-data", "benchmark"}
+
+
+def samples(page):
+    return re.findall(r"^```(sh|python) ?(\S*)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def run_samples(page, mark, folder):
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    variables = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for language, marked, code in samples(page):
+        if marked == mark:
+            # Other tests start Ray. Here it is the commands that are on trial, and they are quicker without it.
+            code = re.sub(r"mpf run (?!.*--backend)", "mpf run --backend local ", code) if mark else code
+            command = ["bash", "-euo", "pipefail", "-c", code] if language == "sh" else [sys.executable, "-c", code]
+            done = subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True, timeout=280)
+            assert done.returncode == 0, f"{code}\n{done.stderr}"
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if samples(page)], ids=lambda page: page.name)
+def test_a_pages_samples_run(page, tmp_path):
+    assert {mark for _, mark, _ in samples(page)} <= {"", *MARKS}
+    run_samples(page, "", tmp_path)
+
+
+def test_the_samples_on_real_data_run(data, tmp_path, monkeypatch):
+    monkeypatch.setenv("MPF_DATA", str(data))
+    run_samples(ROOT / "docs/data.md", "needs-data", tmp_path)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_named_scripts_exist(page):
+    text = page.read_text()
+    linked = [page.parent / target for target in re.findall(r"\]\((?!https?:)([^)#]+)", text)]
+    named = [ROOT / path for path in re.findall(r"\b(?:benchmarks|examples|deploy)/[\w/-]+\.\w+", text)]
+    assert [path for path in linked + named if not path.exists()] == []
+
+
+def test_every_public_name_and_key_is_in_the_manual():
+    sections = [
+        Observations,
+        Blocks,
+        Network,
+        Output,
+        Runtime,
+        *METHODS.values(),
+        *SCHEMES.values(),
+        *POLICIES.values(),
+    ]
+    models = [find_class(name, MODELS, mpf.Model, "", ROOT) for name in MODELS]
+    names = {*mpf.__all__, *METHODS, *MODELS, *(key for section in sections for key in annotations_of(section))}
+    names |= {key for model in models for key in parameters_of(model)}
+    names |= {name for kind in (mpf.Model, mpf.Result, mpf.Filter, mpf.Beliefs) for name, _ in inspect.getmembers(kind)}
+    coded = " ".join(re.findall(r"`[^`\n]+`", MANUAL))
+    assert [name for name in sorted(names) if name[0] != "_" and not re.search(rf"\b{name}\b", coded)] == []
