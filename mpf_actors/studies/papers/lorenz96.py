@@ -20,7 +20,10 @@ USUAL: Keys = {
 }
 FILTERS: dict[str, Keys] = {
     "square_root, 20 particles": {"filter": {"method": "square_root", "particles": 20, "inflation": 1.015}},
-    "bootstrap, 1,000 particles": {"filter": {"particles": 1000, "jitter": 0.4, "inflation": 1.02}, "partition.halo": 20},
+    "bootstrap, 1,000 particles": {
+        "filter": {"particles": 1000, "jitter": 0.4, "inflation": 1.02},
+        "partition.halo": 20,
+    },
 }
 
 
