@@ -78,30 +78,20 @@ def beside_bare(count: int) -> np.ndarray:
         return lambda: ray.get([actor.answer.remote(msgpack.packb([0.0, 1.0, 1.0])) for actor in actors])
 
     others = [round_trip([kind.remote() for _ in range(count)]) for kind in (Echo, Bound)]
-    return measured(count, count, 20, 1200 // count, others)
+    return measured(count, count, 20, 800 // count, others)
 
 
 with connected(Runtime()):
-    print("actors  step, ms  bare, ms  ratio  bound   CPU an actor, ms: coordinator, actor (bare: driver, actor)")
-    steps = {}
-    for count in (2, 8, 30):
-        steps[count], bare, bound = beside_bare(count)
-        shares = "{:.2f}, {:.2f} ({:.2f}, {:.2f})".format(*1e3 * steps[count][1:] / count, *1e3 * bare[1:] / count)
-        print(
-            f"{count:6} {1e3 * steps[count][0]:9.2f} {1e3 * bare[0]:9.2f} {steps[count][0] / bare[0]:6.2f} "
-            f"{bound[0] / bare[0]:6.2f}   {shares}",
-            flush=True,
-        )
-
     (one,), (two,) = (measured(1000, actors, 1000, 8) for actors in (1, 2))
     print(
         f"\n1,000 cells of 1,000 × 4: one actor {1e3 * one[0]:.0f} ms, two {1e3 * two[0]:.0f} "
         f"ms, {one[0] / two[0]:.2f} times as fast"
     )
 
-    # The cost model takes its constants from the runs above and one with many cells, and is checked on others.
+    # The cost model takes its constants from the runs above and three more, and is checked on others.
     (wide,) = measured(100_000, 2, 20, 4)
-    an_actor, a_call = (steps[30][1:] - steps[2][1:]) / 28
+    steps = {count: measured(count, count, 20, 800 // count)[0] for count in (2, 10)}
+    an_actor, a_call = (steps[10][1:] - steps[2][1:]) / 8
     fixed = steps[2][1] - 2 * an_actor
     a_filter, a_sample = (wide[1] - steps[2][1]) / 100_000, one[2] / 4e6
     print(f"\nCoordinator: {1e3 * fixed:.2f} ms + {1e3 * an_actor:.2f} ms an actor + {1e9 * a_filter:.0f} ns a filter")
@@ -116,5 +106,15 @@ with connected(Runtime()):
         print(
             f"{cells:6,} {particles:10} {actors:7} {1e3 * predicted:14.1f} "
             f"{1e3 * measured(cells, actors, particles, 12)[0, 0]:13.1f}",
+            flush=True,
+        )
+
+    print("\nactors  step, ms  bare, ms  ratio  bound   CPU an actor, ms: coordinator, actor (bare: driver, actor)")
+    for count in (2, 8, 20):
+        step, bare, bound = beside_bare(count)
+        shares = "{:.2f}, {:.2f} ({:.2f}, {:.2f})".format(*1e3 * step[1:] / count, *1e3 * bare[1:] / count)
+        print(
+            f"{count:6} {1e3 * step[0]:9.2f} {1e3 * bare[0]:9.2f} {step[0] / bare[0]:6.2f} "
+            f"{bound[0] / bare[0]:6.2f}   {shares}",
             flush=True,
         )

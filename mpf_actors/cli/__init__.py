@@ -1,5 +1,7 @@
 """The `mpf` command. Each command imports its work late, so that `--help` answers at once."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -12,6 +14,9 @@ def main() -> None:
     """Exit with 2 for bad input or a faulty model, 1 for a run that failed, and 130 when interrupted."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and actors need the cores
+    # Imports make a million lasting objects. Searching them for cycles, again and again and at exit, takes 0.5 s.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="mpf")
     except MpfError as error:

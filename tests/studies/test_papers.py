@@ -7,10 +7,11 @@ from mpf_actors.studies.trials import Trials
 
 @pytest.mark.parametrize("paper", [ring_particles, ring_gaussian])
 def test_the_ring_filters_are_near_their_reference_errors(paper, tmp_path):
+    """Four runs have a standard error of 3%, or 5% for one filter; docs/methods.md has 500."""
     (finding,) = paper.reproduce(Trials(4), tmp_path)
     for configuration, row in zip(paper.CONFIGURATIONS, finding.rows, strict=True):
         if configuration.reference:
-            assert float(row[2]) == pytest.approx(configuration.reference, rel=0.08 if configuration.scheme else 0.2)
+            assert float(row[2]) == pytest.approx(configuration.reference, rel=0.11 if configuration.scheme else 0.2)
 
 
 def test_lattice_noise_comes_nearer_the_best_than_the_papers_filter(tmp_path):
@@ -28,7 +29,7 @@ def test_the_assumed_density_filter_is_exact_at_its_first_reading():
 
 
 def test_both_signals_move_as_targets_meet(tmp_path):
-    splitting, merging = split_merge.reproduce(Trials(2), tmp_path)
+    splitting, merging = split_merge.reproduce(Trials(5), tmp_path)
     assert float(splitting.rows[0][1]) > 1.5 * float(splitting.rows[0][2])
     assert float(merging.rows[0][1]) < float(merging.rows[0][2]) / 20
     assert all(finding.plots[0].stat().st_size for finding in (splitting, merging))
