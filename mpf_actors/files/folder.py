@@ -69,6 +69,8 @@ class Folder:
     def begin(self, headers: Mapping[str, list[str]] | None, totals_only: bool, sizes: Mapping[str, int]) -> None:
         """Write from where the files had these sizes. Without `headers` for them, matrices are NumPy files."""
         self._headers, self._totals_only, self._committed = headers, totals_only, dict(sizes)
+        with writing(self.path / "events.jsonl"):
+            (self.path / "events.jsonl").touch()
         for name in GROWING:
             with writing(self.path / name):
                 if name in sizes:

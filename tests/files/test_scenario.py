@@ -153,3 +153,9 @@ def test_rows_without_times_are_one_time_step_apart(tmp_path):
     np.testing.assert_allclose(result.mean, mpf.run(chaos, data).mean, atol=1e-9)
     moved = (tmp_path / "first").rename(tmp_path / "moved")
     assert (mpf.run(moved / "scenario.toml").mean == mpf.load(moved).mean).all()
+
+
+def test_a_run_without_events_still_has_their_file(tmp_path, monkeypatch):
+    monkeypatch.setattr("mpf_actors.runtime.supervisor.Supervisor.is_cheap_to_save", False)
+    mpf.run(RING, out=tmp_path, steps=1)
+    assert (tmp_path / "events.jsonl").read_text() == ""
