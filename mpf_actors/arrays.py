@@ -56,11 +56,16 @@ def find(ordered: Ints, wanted: Ints) -> tuple[Ints, Mask]:
     return positions, ordered[positions] == wanted
 
 
-def placed(parts: Sequence[np.ndarray], places: Sequence[Ints]) -> np.ndarray:
-    """One array from parts, each of whose rows goes to its place."""
-    whole = np.empty((sum(map(len, places)), *parts[0].shape[1:]), parts[0].dtype)
-    whole[np.concatenate(places)] = np.concatenate(parts)
-    return whole
+class Parts:
+    """Where the rows of some parts lie in the whole that they make up."""
+
+    def __init__(self, places: Sequence[Ints]) -> None:
+        self.places, order = places, np.argsort(np.concatenate(places), kind="stable")
+        self._order = None if (np.diff(order) == 1).all() else order
+
+    def joined(self, parts: Sequence[np.ndarray]) -> np.ndarray:
+        whole = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return whole if self._order is None else whole.take(self._order, axis=0)
 
 
 class Ragged(NamedTuple):

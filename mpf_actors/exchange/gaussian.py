@@ -8,6 +8,7 @@ import numpy as np
 
 from mpf_actors.arrays import Floats, Ints
 from mpf_actors.exchange.scheme import Marginals, Scheme
+from mpf_actors.model.elementary import kernel
 from mpf_actors.model.linear_algebra import root
 from mpf_actors.model.random import Random
 
@@ -22,6 +23,8 @@ class Gaussian(Scheme):
     diagonal: bool = False
 
     def summarise(self, marginals: Marginals, count: int, random: Random) -> Floats:
+        if marginals.known is not None:
+            return marginals.known
         means, covariances = marginals.moments()
         if means.shape[1] == 1:
             return np.concatenate([means, np.sqrt(covariances[:, 0])], axis=1)
@@ -38,11 +41,20 @@ class Gaussian(Scheme):
     def draw(self, summaries: Floats, width: int, count: int, random: Random) -> Floats:
         draws = random.normal(width, count)
         if self.diagonal or width == 1:
-            draws *= summaries[:, width:, None]
-        else:
-            draws = self.gaussian(summaries, width)[1] @ draws
-        draws += summaries[:, :width, None]
-        return draws
+            _shift(draws, summaries)
+            return draws
+        means, roots = self.gaussian(summaries, width)
+        return roots @ draws + means[:, :, None]
+
+
+@kernel
+def _shift(noise: Floats, summaries: Floats) -> None:
+    """Turn `(links, width, draws)` standard noise into draws, by each link's means and then standard deviations."""
+    links, width, count = noise.shape
+    for link, column in np.ndindex(links, width):
+        mean, std, values = summaries[link, column], summaries[link, width + column], noise[link, column]
+        for index in range(count):
+            values[index] = mean + std * values[index]
 
 
 @cache

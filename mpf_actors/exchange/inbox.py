@@ -34,12 +34,11 @@ class Inbox:
         self.summaries = [self.scheme.decoded(part.numbers) for part in mail]
 
     def draw(self, count: int, random: Random) -> Floats:
-        parts = [
-            self.scheme.draw(summaries, group.width, count, random.fork("draw", streams))
-            for summaries, group, streams in zip(self.summaries, self.links, self.streams, strict=True)
-        ]
-        draws = [part.reshape(-1, part.shape[2]) for part in parts]
-        return np.ascontiguousarray(draws[0]) if len(draws) == 1 else np.concatenate(draws)
+        parts = []
+        for summaries, group, streams in zip(self.summaries, self.links, self.streams, strict=True):
+            draws = self.scheme.draw(summaries, group.width, count, random.fork("draw", streams))
+            parts.append(draws.reshape(-1, draws.shape[2]))
+        return np.ascontiguousarray(parts[0]) if len(parts) == 1 else np.concatenate(parts)
 
     def gaussians(self) -> Gaussians:
         known = Gaussians(np.empty(len(self.keys)), np.zeros((len(self.keys), self.links[-1].width)))

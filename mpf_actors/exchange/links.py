@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Ints, Mask, find
+from mpf_actors.arrays import Floats, Ints, Mask, Parts, find
 
 
 class Links(NamedTuple):
@@ -34,25 +34,21 @@ class Mail(NamedTuple):
     filled: Mask | None = None
 
     @classmethod
-    def joined(cls, parts: list[tuple[Ints, "Mail"]], links: int) -> "Mail":
-        """The mail of all links, from that of parts which cover them."""
-        if len(parts) == 1:
-            return parts[0][1]
-        first = parts[0][1].numbers
-        numbers, filled = np.empty((links, first.shape[1]), first.dtype), None
-        for rows, mail in parts:
-            if mail.filled is not None:
-                filled = np.ones(links, bool) if filled is None else filled
-                filled[rows] = mail.filled
-            numbers[rows if mail.filled is None else rows[mail.filled]] = mail.numbers
-        return cls(numbers) if filled is None else cls(numbers[filled], filled)
+    def joined(cls, mails: list["Mail"], parts: Parts) -> "Mail":
+        """The mail of all links, from that of their parts."""
+        numbers, fills = zip(*mails, strict=True)
+        if all(filled is None for filled in fills):
+            return cls(parts.joined(numbers))
+        masks = [np.ones(len(mail.numbers), bool) if mail.filled is None else mail.filled for mail in mails]
+        sent = Parts([links[mask] for links, mask in zip(parts.places, masks, strict=True)])
+        return cls(sent.joined(numbers), parts.joined(masks))
 
-    def split(self, parts: list[Ints]) -> list["Mail"]:
+    def split(self, parts: Parts) -> list["Mail"]:
         """The reverse of `joined`."""
         if self.filled is None:
-            return [self] if len(parts) == 1 else [Mail(self.numbers[rows]) for rows in parts]
-        places = np.cumsum(self.filled) - 1
-        return [Mail(self.numbers[places[rows[self.filled[rows]]]], self.filled[rows]) for rows in parts]
+            return [Mail(self.numbers.take(links, axis=0)) for links in parts.places]
+        rows = np.cumsum(self.filled) - 1
+        return [Mail(self.numbers[rows[links[self.filled[links]]]], self.filled[links]) for links in parts.places]
 
     def keeping(self, kept: Mask) -> "Mail":
         """Only some of the summaries that it holds."""

@@ -16,16 +16,19 @@ class Outbox:
     def __init__(self, batch: Batch, links: Links, scheme: Scheme, earlier: Memory | None) -> None:
         self._batch, self._scheme = batch, scheme
         self._rows = np.searchsorted(batch.ids, links.sender)
-        self._columns = batch.locate(self._rows[:, None], links.coordinates)[0] % batch.dimension
+        places = batch.locate(self._rows[:, None], links.coordinates)[0]
+        self._columns, self._places = places % batch.dimension, places[:, 0] if links.width == 1 else None
         self.memory: Memory | None = None
         if scheme.threshold:
             keys = links.keys(batch.structure.dimension).ravel()
             self.memory = Memory(keys, np.full((len(keys), 2), np.inf), np.zeros_like(keys))
             self.memory.recall(earlier)
 
-    def post(self, cloud: Cloud, known: Floats | None, count: int, random: Random) -> Mail:
+    def post(self, cloud: Cloud, moments: Floats | None, count: int, random: Random) -> Mail:
+        """The cloud's `(coordinates, 2)` means and standard deviations, if given, save taking them again."""
         if not self._scheme.speaks:
             return Mail(np.empty((0, 0)), np.zeros(len(self._rows), bool))
+        known = None if moments is None or self._places is None else moments.take(self._places, axis=0)
         marginals = Marginals(cloud, self._batch.angles, self._rows, self._columns, known)
         mail = Mail(self._scheme.encoded(self._scheme.summarise(marginals, count, random)))
         return mail if self.memory is None else mail.keeping(self._has_news(marginals, self.memory))

@@ -1,7 +1,7 @@
 """What an exchange scheme is, and the ways of making any scheme cheaper."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,22 +13,20 @@ from mpf_actors.model.random import Random
 from mpf_actors.parameters import NonNegative, Whole
 
 
-@dataclass(frozen=True)
-class Marginals:
+class Marginals(NamedTuple):
     """The parts of a batch's clouds that go out on some links: `(links, width)` columns of `rows`."""
 
     cloud: Cloud
     angles: Mask
     rows: Ints
     columns: Ints
-    #: `(filters, dimension, 2)` means and standard deviations of the cloud, if they are at hand.
+    #: `(links, 2)` means and standard deviations, if the width is one and they are at hand.
     known: Floats | None = None
 
     def moments(self) -> tuple[Floats, Floats]:
         """`(links, width)` means and `(links, width, width)` covariances."""
-        if self.known is not None and self.columns.shape[1] == 1:
-            picked = self.known[self.rows, self.columns[:, 0]]
-            return picked[:, :1].copy(), picked[:, 1:, None] ** 2
+        if self.known is not None:
+            return self.known[:, :1].copy(), self.known[:, 1:, None] ** 2
         return covariances(*self.cloud, self.angles, self.rows, self.columns)
 
 
@@ -79,9 +77,9 @@ class Scheme:
 
     def encoded(self, summaries: Floats) -> np.ndarray:
         """The numbers that travel."""
-        dtype, scale = (np.int64, self.resolution) if self.resolution else (np.dtype(self.precision).type, 1.0)
-        if dtype is np.float64:
+        if not self.resolution and self.precision == "float64":
             return summaries
+        dtype, scale = (np.int64, self.resolution) if self.resolution else (np.dtype(self.precision).type, 1.0)
         largest = np.abs(summaries).max(initial=0.0)
         if largest / scale > (2.0**62 if self.resolution else np.finfo(self.precision).max):
             key, remedy = ("resolution", "a coarser one") if self.resolution else ("precision", "a wider one")

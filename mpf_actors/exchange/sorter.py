@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import cached_property
 
-from mpf_actors.arrays import Ints, grouped
+from mpf_actors.arrays import Ints, Parts, grouped
 from mpf_actors.exchange.links import Links, Mail
 
 
@@ -17,19 +17,31 @@ class Sorter:
     def _rows(self) -> list[dict[int, Ints]]:
         return [dict(grouped(self._place_of(group))) for group in self._links]
 
+    @cached_property
+    def _parts(self) -> list[Parts]:
+        return [Parts(list(rows.values())) for rows in self._rows]
+
+    @cached_property
+    def _places(self) -> set[int]:
+        return {place for rows in self._rows for place in rows}
+
     def links_of(self, place: int) -> list[Links]:
         return [group.take(rows[place]) for group, rows in zip(self._links, self._rows, strict=True) if place in rows]
 
     def join(self, by_place: Mapping[int, list[Mail]]) -> list[Mail]:
+        if len(by_place) == 1:
+            return next(iter(by_place.values()))
         unread = {place: iter(mail) for place, mail in by_place.items()}
         return [
-            Mail.joined([(part, next(unread[place])) for place, part in rows.items()], len(group.sender))
-            for group, rows in zip(self._links, self._rows, strict=True)
+            Mail.joined([next(unread[place]) for place in rows], parts)
+            for rows, parts in zip(self._rows, self._parts, strict=True)
         ]
 
     def split(self, mail: list[Mail]) -> dict[int, list[Mail]]:
+        if len(self._places) <= 1:
+            return dict.fromkeys(self._places, mail)
         by_place: dict[int, list[Mail]] = {}
-        for whole, rows in zip(mail, self._rows, strict=True):
-            for place, part in zip(rows, whole.split(list(rows.values())), strict=True):
+        for whole, rows, parts in zip(mail, self._rows, self._parts, strict=True):
+            for place, part in zip(rows, whole.split(parts), strict=True):
                 by_place.setdefault(place, []).append(part)
         return by_place

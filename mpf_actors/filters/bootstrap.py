@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from mpf_actors.arrays import Mask
 from mpf_actors.filters.dynamics import Motion
 from mpf_actors.filters.ensemble import EnsembleMethod, Trail, spread_out
 from mpf_actors.filters.integration import allows_integration, integrated
@@ -42,8 +43,8 @@ class Bootstrap(EnsembleMethod):
 
     def update(self, prediction: Trail, evidence: Evidence, random: Random) -> Update:
         share, count = 1 / self.tempering, prediction.weights.shape[1]
-        weights, log_likelihood, starved = evidence.weigh(*prediction[:2], share)
-        posterior = prediction._replace(weights=weights)
+        weights, log_likelihood, starved = evidence.weigh(prediction.particles, prediction.weights, share)
+        posterior = Trail(prediction.particles, weights, prediction.past)
         for stage in range(1, self.tempering):
             resampled = self._resampled(posterior, count, evidence.paired, random.fork(stage))
             moved = spread_out(resampled, evidence.batch.angles, _STAGE_JITTER, 1.0, random.fork(stage))
@@ -57,21 +58,22 @@ class Bootstrap(EnsembleMethod):
             trail = trail.descendants(order, np.take_along_axis(trail.weights, order, axis=1))
         if self.children > 1 and self.downsampling == "family":
             trail = trail.descendants(*one_per_family(trail.weights, count, random.fork("family")))
-        rows = np.arange(len(trail.weights))
-        if trail.weights.shape[1] == count and not evidence.paired:
-            rows = rows[effective_sizes(trail.weights) <= self.resample_below * count * (1 + 1e-9)]
+        if trail.weights.shape[1] > count or evidence.paired:
+            return self._renewed(trail, count, evidence.batch.angles, evidence.paired, random)
+        (rows,) = (effective_sizes(trail.weights) <= self.resample_below * count * (1 + 1e-9)).nonzero()
         if not len(rows):
             return trail
-        is_all = len(rows) == len(trail.weights)
-        thin = trail if is_all else Trail(*(array[rows] for array in trail))
-        resampled = self._resampled(thin, count, evidence.paired, random.select(rows))
-        resampled = spread_out(resampled, evidence.batch.angles[rows], self.jitter, self.inflation, random)
-        if is_all:
-            return resampled
+        if len(rows) == len(trail.weights):
+            return self._renewed(trail, count, evidence.batch.angles, False, random)
+        thin = Trail(*(array.take(rows, axis=0) for array in trail))
+        renewed = self._renewed(thin, count, evidence.batch.angles[rows], False, random.select(rows))
         belief = Trail(*(array.copy() for array in trail))
-        for array, part in zip(belief, resampled, strict=True):
+        for array, part in zip(belief, renewed, strict=True):
             array[rows] = part
         return belief
+
+    def _renewed(self, trail: Trail, count: int, angles: Mask, ordered: bool, random: Random) -> Trail:
+        return spread_out(self._resampled(trail, count, ordered, random), angles, self.jitter, self.inflation, random)
 
     def _resampled(self, trail: Trail, count: int, ordered: bool, random: Random) -> Trail:
         """Under an ordered exchange, all filters draw alike and survivors keep their places."""

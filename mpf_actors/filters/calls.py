@@ -1,16 +1,15 @@
 """Calls a model on many rows at once, and traces a failure back to one step and subspace."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Ints
+from mpf_actors.arrays import Floats, Ints, plain
 from mpf_actors.errors import ModelError
 from mpf_actors.filters.batch import Batch, Clock
-from mpf_actors.filters.kernels import gather
+from mpf_actors.filters.kernels import gather, is_finite
 from mpf_actors.model.base import Step
 from mpf_actors.model.blame import explained
 from mpf_actors.model.distributions import Distribution, Shape, as_distribution
@@ -38,45 +37,43 @@ class Call:
         *arrays: Any,
     ) -> Returned:
         """`work(*arrays, step)`, where `random` and each array have one entry for each row."""
-
-        def attempt(part: slice) -> Returned:
-            step = Step(*clock, self.component[part], self.sensor[part], random.select(part), samples)
-            return work(*(array[part] for array in arrays), step)
-
         try:
-            return attempt(slice(None))
+            return work(*arrays, Step(*clock, self.component, self.sensor, random, samples))
         except Exception as error:
-            culprit = _first_failing(attempt, len(self.rows))
-            raise explained(error, self.place(name, clock, culprit)) from error
+
+            def attempt(part: slice) -> Returned:
+                step = Step(*clock, self.component[part], self.sensor[part], random.select(part), samples)
+                return work(*(array[part] for array in arrays), step)
+
+            raise explained(error, self.place(name, clock, _first_failing(attempt, len(self.rows)))) from error
 
     def place(self, name: str, clock: Clock, index: int) -> str:
         model = type(self.batch.structure.model).__name__
         return f"{model}.{name} failed at step {clock.number}, {self.batch.describe(self.rows[index])}"
 
     def require_finite(self, name: str, clock: Clock, values: Floats) -> None:
-        if not math.isfinite(values.sum()):
-            sums = values.reshape(len(values), -1).sum(axis=1)
-            culprit = int(np.argmin(np.isfinite(sums)))
+        if not is_finite(plain(values).ravel()):
+            culprit = int(np.argmin(np.isfinite(values.reshape(len(values), -1)).all(axis=1)))
             raise ModelError(f"{self.place(name, clock, culprit)}: it gave NaN or an infinite value")
 
 
 def arguments(particles: Floats, repeats: int, foreign: Floats, sources: Ints, vector: bool, stack: bool) -> Floats:
     """The values of `(rows, size, stack)` sources, with the axes that the model expects."""
-    rows, size, depth = sources.shape
-    values = gather(particles, repeats, foreign, sources.reshape(rows, size * depth))
-    return values.reshape(*values.shape[:2], *(size,) * vector, *(depth,) * stack)
+    values = gather(particles, repeats, foreign, sources)
+    if vector:
+        return values if stack else values[:, :, :, 0]
+    return values[:, :, 0] if stack else values[:, :, 0, 0]
 
 
 def fitting(returned: Any, shape: Shape) -> Distribution:
     """What the model returned as a distribution, provided that it has the shape asked for."""
-    distribution = as_distribution(returned)
-    require_shape(distribution.shape, shape)
+    distribution = returned if isinstance(returned, Distribution) else as_distribution(returned)
+    if (given := distribution.shape) != shape:
+        require_shape(given, shape)
     return distribution
 
 
 def require_shape(given: Shape, shape: Shape) -> None:
-    if given == shape:
-        return
     trailing = zip(reversed(given), reversed(shape), strict=False)
     if len(given) > len(shape) or any(length not in (1, wanted) for length, wanted in trailing):
         raise ValueError(

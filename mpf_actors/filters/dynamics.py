@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -121,8 +121,7 @@ class Dynamics:
         return np.ascontiguousarray(mixed.transpose(0, 2, 1))
 
 
-@dataclass(frozen=True)
-class Motion:
+class Motion(NamedTuple):
     """The dynamics over one step, with the neighbours' summaries of that step."""
 
     dynamics: Dynamics

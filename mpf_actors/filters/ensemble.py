@@ -7,7 +7,7 @@ import numpy as np
 from annotated_types import Ge
 
 from mpf_actors.arrays import Floats, Ints, Mask
-from mpf_actors.filters.kernels import moments, take
+from mpf_actors.filters.kernels import even_weights, inherited, moments, take
 from mpf_actors.filters.method import Cloud, Method
 from mpf_actors.model.normal import wrapped
 from mpf_actors.model.random import Random
@@ -24,13 +24,13 @@ class Trail(NamedTuple):
     def descendants(self, ancestors: Ints, weights: Floats | None = None) -> "Trail":
         """The particles that `(filters, count)` ancestors name, evenly weighted unless told otherwise."""
         past = take(self.past, ancestors) if self.past.size else np.empty((*ancestors.shape, 0))
-        even = np.full(ancestors.shape, 1 / ancestors.shape[1]) if weights is None else weights
+        even = even_weights(*ancestors.shape) if weights is None else weights
         return Trail(take(self.particles, ancestors), even, past)
 
     def followed_by(self, children: Floats) -> "Trail":
         """The trail a step on. Each particle has equally many children, side by side."""
         each, (filters, count, _) = children.shape[1] // self.particles.shape[1], children.shape
-        weights = self.weights if each == 1 else np.repeat(self.weights / each, each, axis=1)
+        weights = self.weights if each == 1 else inherited(self.weights, each)
         if not self.past.size:
             return Trail(children, weights, np.empty((filters, count, 0)))
         past = np.concatenate([self.particles, self.past], axis=2)[:, :, : self.past.shape[2]]
@@ -51,6 +51,13 @@ class EnsembleMethod(Method):
         return Trail(*cloud, np.tile(cloud.particles, self.lag))
 
 
+def centred(particles: Floats, weights: Floats, angles: Mask) -> tuple[Floats, Floats]:
+    """Each filter's `(1, dimension)` mean, and its particles' deviations from it; the short way round for angles."""
+    mean = moments(particles, weights, angles)[0][:, None]
+    deviations = particles - mean
+    return mean, np.where(angles[:, None], wrapped(deviations), deviations) if angles.any() else deviations
+
+
 def spread_out(trail: Trail, angles: Mask, jitter: float, inflation: float, random: Random) -> Trail:
     """Jitter evenly weighted particles without changing their mean or covariance, and then inflate them.
 
@@ -59,10 +66,7 @@ def spread_out(trail: Trail, angles: Mask, jitter: float, inflation: float, rand
     """
     if not jitter and inflation == 1:
         return trail
-    mean = moments(trail.particles, trail.weights, angles)[0][:, None]
-    deviations = trail.particles - mean
-    if angles.any():
-        deviations = np.where(angles[:, None], wrapped(deviations), deviations)
+    mean, deviations = centred(trail.particles, trail.weights, angles)
     if jitter:
         first, second = np.argsort(random.fork("jitter").common().uniform(2, deviations.shape[1])[0], axis=1)
         deviations = np.sqrt(1 - jitter**2) * deviations + jitter / np.sqrt(2) * (

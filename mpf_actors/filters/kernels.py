@@ -14,23 +14,22 @@ PADDING, FIRST_SLOT = -1, -2
 
 @kernel
 def gather(particles: Floats, repeats: int, foreign: Floats, sources: Ints) -> Floats:
-    """The `(rows, particles * repeats, width)` values of `(rows, width)` sources.
+    """The `(rows, particles * repeats, size, stack)` values of `(rows, size, stack)` sources.
 
     Each own particle stands `repeats` times in a row, while the `(slots, draws)` foreign values cycle.
     """
     _, count, dimension = particles.shape
-    rows, width = sources.shape
+    rows, size, stack = sources.shape
     samples, draws = count * repeats, foreign.shape[1]
-    values = np.empty((rows, samples, width))
-    for row in range(rows):
-        for place in range(width):
-            source, out = sources[row, place], values[row, :, place]
-            if source == PADDING:
-                out[:] = np.nan
-            elif source < 0:
-                _cycle(foreign[FIRST_SLOT - source], draws, out)
-            else:
-                _repeat(particles[source // dimension, :, source % dimension], repeats, out)
+    values = np.empty((rows, samples, size, stack))
+    for row, column, layer in np.ndindex(rows, size, stack):
+        source, out = sources[row, column, layer], values[row, :, column, layer]
+        if source == PADDING:
+            out[:] = np.nan
+        elif source < 0:
+            _cycle(foreign[FIRST_SLOT - source], draws, out)
+        else:
+            _repeat(particles[source // dimension, :, source % dimension], repeats, out)
     return values
 
 
@@ -79,6 +78,15 @@ def _sum(values: Floats) -> float:
     for index in range(len(values)):
         total += values[index]
     return total
+
+
+@reduction
+def is_finite(values: Floats) -> bool:
+    """Whether all values are. NumPy's reductions take longer to set up than a small filter's take to do."""
+    total = 0.0
+    for index in range(len(values)):
+        total += values[index] * 0.0
+    return total == 0
 
 
 @reduction
@@ -192,6 +200,30 @@ def covariances(particles: Floats, weights: Floats, angles: Mask, rows: Ints, co
                 entry = _weighted_dot(weights[row], deviations[first], deviations[second])
                 matrices[index, first, second] = matrices[index, second, first] = entry
     return means, matrices
+
+
+@kernel
+def tabulated(particles: Floats, weights: Floats, angles: Mask, figures: int) -> tuple[Floats, Floats]:
+    """Each coordinate's `(1, 2)` mean and standard deviation, and for each filter its effective size and zeros."""
+    means, stds = moments(particles, weights, angles)
+    spreads, table = np.empty((means.size, 1, 2)), np.zeros((len(weights), figures))
+    _repeat(means.ravel(), 1, spreads[:, 0, 0])
+    _repeat(stds.ravel(), 1, spreads[:, 0, 1])
+    _repeat(effective_sizes(weights), 1, table[:, 0])
+    return spreads, table
+
+
+@kernel
+def even_weights(filters: int, count: int) -> Floats:
+    return np.full((filters, count), 1 / count)
+
+
+@kernel
+def inherited(weights: Floats, children: int) -> Floats:
+    """Each weight in equal parts for its children, side by side."""
+    shares = np.empty((len(weights), weights.shape[1] * children))
+    _repeat(weights.ravel() / children, children, shares.ravel())
+    return shares
 
 
 @kernel

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Ints, plain
+from mpf_actors.arrays import Floats, Ints, Mask, plain
 from mpf_actors.errors import ModelError
 from mpf_actors.filters.batch import NO_DRAWS, Clock
 from mpf_actors.filters.closed_form import folded
-from mpf_actors.filters.kernels import add_rows, reweigh
+from mpf_actors.filters.kernels import add_rows, is_finite, reweigh
 from mpf_actors.filters.sensing import Seen, Sums
 from mpf_actors.filters.sensors import Sensors
 from mpf_actors.filters.tied import folded_log_likelihoods, tied_log_densities
@@ -47,7 +47,7 @@ class Evidence:
         self.sensors, self.readings, self.clock, self.random = sensors, readings, clock, random
         self.batch, self.paired = sensors.batch, paired
         #: Likelihood evaluations so far, for each filter: one for each particle and foreign draw.
-        self.evaluations = np.zeros(len(self.batch.ids), np.int64)
+        self.evaluations: Ints | int = 0
         self.foreign = NO_DRAWS
         self.folded: tuple[Floats, Floats] | None = None
         if sensors.neighbours is not None and closed_form and not paired and isinstance(sensors.sensing, Sums):
@@ -55,12 +55,13 @@ class Evidence:
         elif sensors.neighbours is not None:
             self.foreign = sensors.neighbours.draw(draws, random.fork("others"))
         self._repeats = 1 if paired else self.foreign.shape[1]
-        self._present = ~np.isnan(readings[:, 0]) if readings.shape[1] == 1 else ~np.isnan(readings).all(axis=1)
 
     def predict(self, particles: Floats) -> Predicted:
         """The distribution of every term's reading, for each particle and foreign draw."""
         sensing = self.sensors.sensing
-        self.evaluations += particles.shape[1] * np.where(sensing.coupled, self._repeats, 1)
+        self.evaluations += particles.shape[1] * (
+            np.where(sensing.coupled, self._repeats, 1) if self._repeats > 1 else 1
+        )
         if not len(self.readings):
             return []
         if self.folded is not None and isinstance(sensing, Sums):
@@ -81,35 +82,37 @@ class Evidence:
         ):
             both = folded_log_likelihoods(self.sensors, self.readings, law, self.folded[1])
             return LogLikelihood(both[0], both[-1])
-        shared = next((law for _, law in predicted if _shares_label(law)), None)
-        if isinstance(shared, Mixture):
-            parts = [self._summed(_with_label(predicted, label), samples) for label in range(len(shared.parts))]
-            both = [shared.blend(totals) for totals in zip(*parts, strict=True)]
+        for _, law in predicted:
+            if isinstance(law, Mixture) and law.shared:
+                parts = [self._summed(_with_label(predicted, label), samples) for label in range(len(law.parts))]
+                both = [law.blend(totals) for totals in zip(*parts, strict=True)]
+                break
         else:
             both = self._summed(predicted, samples)
-        averaged = [_log_mean(totals, self._repeats) for totals in both]
-        return LogLikelihood(averaged[0], averaged[-1])
+        if self._repeats > 1:
+            both = [_log_mean(totals, self._repeats) for totals in both]
+        return LogLikelihood(both[0], both[-1])
 
-    def weigh(self, particles: Floats, weights: Floats, power: float = 1.0) -> tuple[Floats, Floats, np.ndarray]:
+    def weigh(self, particles: Floats, weights: Floats, power: float = 1.0) -> tuple[Floats, Floats, Mask | bool]:
         """New weights, the predictive log-likelihood of the owned sensors, and where every weight was zero.
 
         Only the weights take the likelihood to the `power`.
         """
         found = self.log_likelihood(particles)
         updated, log_totals = reweigh(weights, found.all if power == 1 else power * found.all)
-        if (undefined := np.isnan(log_totals)).any():
-            raise ModelError(
-                f"{self.sensors.place(self.clock, int(undefined.argmax()))}: the likelihood is NaN or infinite"
-            )
         owned = log_totals if found.owned is found.all and power == 1 else reweigh(weights, found.owned)[1]
+        if is_finite(log_totals):
+            return updated, owned, False
+        for row in np.flatnonzero(np.isnan(log_totals))[:1]:
+            raise ModelError(f"{self.sensors.place(self.clock, row)}: the likelihood is NaN or infinite")
         return updated, owned, log_totals == -np.inf
 
     def _summed(self, predicted: Predicted, samples: int) -> list[Floats]:
         """Each filter's sum over all of its terms and, if that differs, over those that it owns."""
         sensors, groups = self.sensors, self._log_densities(predicted, samples)
-        if sensors.one_each and len(groups) == 1 and self._present.all():
+        if sensors.one_each and len(groups) == 1 and is_finite(self.readings.ravel()):
             return [groups[0][1]]
-        targets = [np.where(self._present, sensors.rows, -1)]
+        targets = [np.where(np.isnan(self.readings).all(axis=1), -1, sensors.rows)]
         targets += [] if sensors.all_owned else [np.where(sensors.terms.owned, targets[0], -1)]
         totals: list[Floats] = [np.zeros((len(self.batch.ids), samples)) for _ in targets]
         for terms, densities in groups:
@@ -120,35 +123,26 @@ class Evidence:
 
     def _log_densities(self, predicted: Predicted, samples: int) -> list[tuple[Ints, Floats]]:
         """`(terms, samples)` log densities in groups. Normal noise that ties sensors together forms one."""
-        sensors, groups = self.sensors, []
-        if tied := [(seen, law) for seen, law in predicted if isinstance(law, Normal) and self._is_tied(law)]:
-            spread = self.folded and self.folded[1]
-            groups.append(
-                (
-                    np.arange(len(self.readings)),
-                    tied_log_densities(sensors, self.readings, tied, samples, spread, self.clock),
-                )
-            )
+        sensors, groups, tied = self.sensors, [], []
         for seen, law in predicted:
-            if self._is_tied(law):
+            if isinstance(law, Normal) and (law.correlation is not None or self.folded is not None):
+                tied.append((seen, law))
                 continue
             score = law.joint_log_density if self.batch.structure.model.channels else law.log_density
             try:
-                densities = score(sensors.shaped(self.readings[seen.terms]))
+                densities = score(sensors.shaped(self.readings.take(seen.terms, axis=0)))
             except Exception as error:
                 raise explained(error, seen.call.place("observation", self.clock, 0)) from error
             shape = (len(seen.terms), samples)
             groups.append(
                 (seen.terms, plain(densities if densities.shape == shape else np.broadcast_to(densities, shape)))
             )
+        if tied:
+            densities = tied_log_densities(
+                sensors, self.readings, tied, samples, self.folded and self.folded[1], self.clock
+            )
+            groups.insert(0, (np.arange(len(self.readings)), densities))
         return groups
-
-    def _is_tied(self, law: Distribution) -> bool:
-        return isinstance(law, Normal) and (law.correlation is not None or self.folded is not None)
-
-
-def _shares_label(law: Distribution) -> bool:
-    return isinstance(law, Mixture) and law.shared
 
 
 def _with_label(predicted: Predicted, label: int) -> Predicted:
@@ -157,7 +151,5 @@ def _with_label(predicted: Predicted, label: int) -> Predicted:
 
 def _log_mean(log_values: Floats, draws: int) -> Floats:
     """Average over each particle's foreign draws, without leaving the log scale."""
-    if draws == 1:
-        return log_values
     by_particle = log_values.reshape(-1, draws)
     return reweigh(np.full(by_particle.shape, 1 / draws), by_particle)[1].reshape(len(log_values), -1)

@@ -9,6 +9,7 @@ from annotated_types import MinLen
 from mpf_actors.arrays import Floats, Ints, Mask
 from mpf_actors.filters.batch import Clock
 from mpf_actors.filters.dynamics import Motion
+from mpf_actors.filters.kernels import even_weights
 from mpf_actors.filters.likelihood import Evidence
 from mpf_actors.model.random import Random
 from mpf_actors.model.structure import Structure
@@ -23,7 +24,7 @@ class Cloud(NamedTuple):
 
     @classmethod
     def even(cls, particles: Floats) -> "Cloud":
-        return cls(particles, np.full(particles.shape[:2], 1 / particles.shape[1]))
+        return cls(particles, even_weights(*particles.shape[:2]))
 
 
 class Update(NamedTuple):
@@ -35,8 +36,8 @@ class Update(NamedTuple):
     posterior: Any
     #: The predictive log-likelihood of the sensors that the filter owns.
     log_likelihood: Floats
-    #: Where every weight was zero, so that the readings were passed over.
-    starved: Mask
+    #: Where every weight was zero, so that the readings were passed over. False is nowhere.
+    starved: Mask | bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,18 +5,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Mask, plain
+from mpf_actors.arrays import Floats, plain
 from mpf_actors.errors import InputError
 from mpf_actors.filters.batch import Batch, Clock
 from mpf_actors.filters.dynamics import Dynamics, Motion
-from mpf_actors.filters.ensemble import EnsembleMethod, Trail, spread_out
-from mpf_actors.filters.kernels import moments
+from mpf_actors.filters.ensemble import EnsembleMethod, Trail, centred, spread_out
 from mpf_actors.filters.likelihood import Evidence
 from mpf_actors.filters.method import Update
 from mpf_actors.filters.simulation import all_sensors
 from mpf_actors.model.distributions import Independent
 from mpf_actors.model.linear_algebra import conditional_log_densities
-from mpf_actors.model.normal import Normal, wrapped
+from mpf_actors.model.normal import Normal
 from mpf_actors.model.random import Random
 from mpf_actors.model.structure import Structure
 
@@ -54,10 +53,10 @@ class SquareRoot(EnsembleMethod):
             residuals, log_likelihood = _whitened(prediction.particles, evidence)
             states = np.concatenate([prediction.particles, prediction.past], axis=2)
             angles = np.tile(evidence.batch.angles, 1 + self.lag)
-            states = states + _shifts(residuals, _deviations(states, prediction.weights, angles))
+            states = states + _shifts(residuals, centred(states, prediction.weights, angles)[1])
             posterior = Trail(plain(states[:, :, :dimension]), prediction.weights, plain(states[:, :, dimension:]))
         belief = spread_out(posterior, evidence.batch.angles, self.jitter, self.inflation, random)
-        return Update(belief, posterior, log_likelihood, np.zeros(filters, bool))
+        return Update(belief, posterior, log_likelihood)
 
 
 def _shifts(residuals: Floats, deviations: Floats) -> Floats:
@@ -82,11 +81,6 @@ def _shifts(residuals: Floats, deviations: Floats) -> Floats:
         shrinking = 1 / roots - 1
     projected = directions.transpose(0, 2, 1) @ deviations
     return directions @ (shrinking * projected) + (along / roots**2).transpose(0, 2, 1) @ projected / np.sqrt(count - 1)
-
-
-def _deviations(states: Floats, weights: Floats, angles: Mask) -> Floats:
-    deviations = states - moments(states, weights, angles)[0][:, None]
-    return np.where(angles[:, None], wrapped(deviations), deviations) if angles.any() else deviations
 
 
 def _whitened(particles: Floats, evidence: Evidence) -> tuple[Floats, Floats]:

@@ -24,7 +24,7 @@ REQUIRED = inspect.Parameter.empty
 _NAMING = ("state", "angles", "position", "channels")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Step:
     """When, and for what, a model's method is being called.
 

@@ -41,7 +41,7 @@ class Normal(Distribution):
 
     @property
     def shape(self) -> Shape:
-        return np.broadcast(self.mean, self.std).shape
+        return _common_shape(self.mean, self.std)
 
     def residual(self, value: Floats) -> Floats:
         return value - self.mean
@@ -59,7 +59,7 @@ class Normal(Distribution):
 
     def log_density(self, value: Floats) -> Floats:
         residual, std = np.asarray(self.residual(value), float), np.asarray(self.std, float)
-        shape = np.broadcast(residual, std).shape
+        shape = _common_shape(residual, std)
         return _log_densities(_as_rows(residual, shape), _as_rows(std, shape)).reshape(shape)
 
     def correlations(self, indices: Ints) -> Floats:
@@ -84,7 +84,7 @@ class _ByLogStd(Normal):
 
     @property
     def shape(self) -> Shape:
-        return np.broadcast(self.mean, self.log_std).shape
+        return _common_shape(self.mean, self.log_std)
 
     def log_density(self, value: Floats) -> Floats:
         residual = np.asarray(self.residual(value), float)
@@ -126,6 +126,15 @@ class MultivariateNormal(Distribution):
         densities = conditional_log_densities(residual[..., None], np.asarray(self.covariance, float))
         undefined = (np.isnan(residual) & ~np.isnan(value)).any(axis=-1)
         return np.where(undefined, np.nan, densities.sum(axis=(-2, -1)))
+
+
+def _common_shape(first: Any, second: Any) -> Shape:
+    """Most often one parameter is a plain number, and NumPy need not be asked."""
+    if isinstance(second, float) and isinstance(first, np.ndarray):
+        return first.shape
+    if isinstance(first, float) and isinstance(second, np.ndarray):
+        return second.shape
+    return np.broadcast(first, second).shape
 
 
 def _as_rows(array: Floats, shape: Shape) -> Floats:

@@ -6,6 +6,7 @@ costs a few nanoseconds, against 16 microseconds for a NumPy generator.
 
 import math
 import zlib
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,17 +18,19 @@ _ONE_ROW = np.zeros(1, np.int64)
 
 
 class Random:
-    """One stream for each row of a batch. Every draw has the rows as its first axis."""
+    """One stream for each row of a batch. Every draw has the rows as its first axis.
+
+    `key` is a seed. It goes on as the bytes of the seed and of each label since, which only a draw hashes.
+    """
 
     __slots__ = ("_draws", "_key", "_rows")
 
-    def __init__(self, key: int, rows: Ints = _ONE_ROW) -> None:
-        self._key, self._rows, self._draws = key, rows, 0
+    def __init__(self, key: int | bytes, rows: Ints = _ONE_ROW) -> None:
+        self._key, self._rows, self._draws = key if isinstance(key, bytes) else _word(key), rows, 0
 
     def fork(self, label: str | int, rows: Ints | None = None) -> "Random":
         """Independent streams for one purpose, for the same rows unless others are named."""
-        number = zlib.crc32(label.encode()) if isinstance(label, str) else label
-        return type(self)(_combined(self._key, number), self._rows if rows is None else rows)
+        return type(self)(self._key + _word(label), self._rows if rows is None else rows)
 
     def select(self, rows: Ints | slice) -> "Random":
         """The streams of some of the rows, by position."""
@@ -43,19 +46,23 @@ class Random:
 
     def uniform(self, *shape: int) -> Floats:
         """`(rows, *shape)` draws from the open interval (0, 1)."""
-        return _uniforms(self._next_key(), self._rows, math.prod(shape)).reshape(len(self._rows), *shape)
+        draws = np.empty((len(self._rows), *shape))
+        _fill_uniform(self._next_key(), self._rows, draws.ravel())
+        return draws
 
     def normal(self, *shape: int) -> Floats:
         """`(rows, *shape)` standard normal draws."""
-        return _normals(self._next_key(), self._rows, math.prod(shape)).reshape(len(self._rows), *shape)
+        draws = np.empty((len(self._rows), *shape))
+        _fill_normal(self._next_key(), self._rows, draws.ravel())
+        return draws
 
     def state(self) -> np.uint64:
         """A fresh start for a compiled loop that draws with `following`."""
-        return np.int64(self._next_key()).view(np.uint64)
+        return np.uint64(_hashed(self._next_key()))
 
-    def _next_key(self) -> int:
+    def _next_key(self) -> bytes:
         self._draws += 1
-        return _combined(self._key, -self._draws)
+        return self._key + _word(-self._draws)
 
 
 class _Mirrored(Random):
@@ -66,6 +73,12 @@ class _Mirrored(Random):
         return np.concatenate([half, -half], axis=-1)
 
 
+@lru_cache(256)
+def _word(label: str | int) -> bytes:
+    number = zlib.crc32(label.encode()) if isinstance(label, str) else int(label)
+    return (number % 2**64).to_bytes(8, "little")
+
+
 @inlined
 def _mixed(state: np.uint64) -> np.uint64:
     state = (state ^ (state >> np.uint64(30))) * np.uint64(_FIRST)
@@ -74,14 +87,17 @@ def _mixed(state: np.uint64) -> np.uint64:
 
 
 @kernel
-def _combined(key: int, number: int) -> int:
-    """Keys are signed, because Numba types a Python integer by its value."""
-    return int(np.int64(_mixed(_mixed(np.uint64(key) + np.uint64(_GOLDEN)) + np.uint64(number))))
+def _hashed(key: bytes) -> np.uint64:
+    words = np.frombuffer(key, np.uint64)
+    hashed = words[0]
+    for word in words[1:]:
+        hashed = _mixed(_mixed(hashed + np.uint64(_GOLDEN)) + word)
+    return hashed
 
 
 @inlined
-def _first_state(key: int, row: int) -> np.uint64:
-    return _mixed(np.uint64(key) + _mixed(np.uint64(row) + np.uint64(_GOLDEN)))
+def _first_state(hashed: np.uint64, row: int) -> np.uint64:
+    return _mixed(hashed + _mixed(np.uint64(row) + np.uint64(_GOLDEN)))
 
 
 @inlined
@@ -97,14 +113,13 @@ def unit(bits: np.uint64) -> float:
 
 
 @kernel
-def _uniforms(key: int, rows: Ints, count: int) -> Floats:
-    draws = np.empty((len(rows), count))
+def _fill_uniform(key: bytes, rows: Ints, draws: Floats) -> None:
+    hashed, count = _hashed(key), len(draws) // max(len(rows), 1)
     for row in range(len(rows)):
-        state = _first_state(key, rows[row])
+        state, out = _first_state(hashed, rows[row]), draws[row * count :]
         for index in range(count):
             state, bits = following(state)
-            draws[row, index] = unit(bits)
-    return draws
+            out[index] = unit(bits)
 
 
 def _ziggurat_edges(tail: float = 3.6541528853610088) -> Floats:
@@ -149,12 +164,11 @@ def _settle(bits: np.uint64) -> float:
 
 
 @kernel
-def _normals(key: int, rows: Ints, count: int) -> Floats:
-    draws = np.empty((len(rows), count))
+def _fill_normal(key: bytes, rows: Ints, draws: Floats) -> None:
+    hashed, count = _hashed(key), len(draws) // max(len(rows), 1)
     for row in range(len(rows)):
-        state = _first_state(key, rows[row])
+        state, out = _first_state(hashed, rows[row]), draws[row * count :]
         for index in range(count):
             state, bits = following(state)
             layer, value = _candidate(bits)
-            draws[row, index] = value if abs(value) < _EDGES[np.uint64(layer + 1)] else _settle(bits)
-    return draws
+            out[index] = value if abs(value) < _EDGES[np.uint64(layer + 1)] else _settle(bits)

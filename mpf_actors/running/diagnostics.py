@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mpf_actors.arrays import Ints
+from mpf_actors.arrays import Floats, Ints, Mask
 from mpf_actors.filters.calibration import OUTSIDE_CHANCE
+from mpf_actors.model.elementary import kernel
 from mpf_actors.running.session import Session
 from mpf_actors.runtime.coordinator import Outcome
 
@@ -17,6 +18,14 @@ _COLLAPSED_SIZE, _COLLAPSED_STEPS = 2.0, 10
 # A cumulative-sum test of "60% of readings fall outside their interval" against the stated 10%.
 _GAIN, _LOSS = np.log(0.6 / OUTSIDE_CHANCE), np.log((1 - OUTSIDE_CHANCE) / 0.4)
 _SILENT_STEPS = 5
+_PROBLEMS = {
+    "diverged": "the filter has diverged: its readings keep falling outside its predictions. Check the model against "
+    "the data, raise its process noise, or set filter.inflation or filter.jitter.",
+    "zero_weights": "every weight was zero, so the step's readings were passed over. Widen the observation noise, "
+    "give it heavier tails, or set impossible readings aside with observations.valid_range.",
+    "collapsed": f"the filter has collapsed: for {_COLLAPSED_STEPS} steps its weight has sat on a single particle, so "
+    "its error bars mean nothing. Raise filter.particles, lower partition.block_size, or set filter.tempering.",
+}
 
 
 class Diagnostics:
@@ -25,7 +34,7 @@ class Diagnostics:
     def __init__(self, session: Session) -> None:
         self._names = session.job.structure
         count = session.job.structure.components
-        self._alarm = 14 + np.log(count)  # so that false alarms stay rare however many filters there are
+        self._alarm = 14 + float(np.log(count))  # so that false alarms stay rare however many filters there are
         self.state: dict[str, Any] = {
             "thin": np.zeros(count, np.int64),
             "doubt": np.zeros(count),
@@ -36,23 +45,17 @@ class Diagnostics:
         }
 
     def warnings(self, outcome: Outcome) -> Iterator[Warning_]:
-        state, ids, estimates = self.state, outcome.partition.ids, outcome.estimates
-        if estimates.tests[0].any():
-            yield from self._calibration(outcome)
+        state, ids = self.state, outcome.partition.ids
+        troubled = np.empty((len(_PROBLEMS), len(ids)), bool)
+        troubles, tested, outside = _watch(
+            outcome.estimates.figures, ids, self._alarm, state["doubt"], state["thin"], troubled
+        )
+        state["tested"] += tested
+        state["outside"] += outside
         if outcome.traffic and outcome.traffic[0].transit:
             yield from self._silence(outcome)
-        yield from self._about(
-            "zero_weights", outcome, ids[estimates.starved],
-            "every weight was zero, so the step's readings were passed over. Widen the observation noise, give it "
-            "heavier tails, or set impossible readings aside with observations.valid_range.",
-        )  # fmt: skip
-        state["thin"][ids] = thin = (state["thin"][ids] + 1) * (estimates.effective_sample_size < _COLLAPSED_SIZE)
-        yield from self._about(
-            "collapsed", outcome, ids[thin == _COLLAPSED_STEPS],
-            f"the filter has collapsed: for {_COLLAPSED_STEPS} steps its weight has sat "
-            "on a single particle, so its error "
-            "bars mean nothing. Raise filter.particles, lower partition.block_size, or set filter.tempering.",
-        )  # fmt: skip
+        for kind, found in zip(_PROBLEMS, troubled, strict=True) if troubles else ():
+            yield from self._about(kind, outcome, ids[found])
 
     def summary(self) -> dict[str, Any]:
         tested = self.state["tested"]
@@ -60,21 +63,6 @@ class Diagnostics:
             "predictive_coverage": 1 - self.state["outside"] / tested if tested else None,
             "warnings": dict(self.state["said"]),
         }
-
-    def _calibration(self, outcome: Outcome) -> Iterator[Warning_]:
-        state, ids, (tested, outside) = self.state, outcome.partition.ids, outcome.estimates.tests
-        state["tested"] += int(tested.sum())
-        state["outside"] += int(outside.sum())
-        # One step's readings share their error, so together they count for no more than two.
-        evidence = (outside * _GAIN - (tested - outside) * _LOSS) / np.maximum(tested / 2, 1)
-        doubt = np.maximum(state["doubt"][ids] + evidence, 0.0)
-        state["doubt"][ids] = doubt * (doubt < self._alarm)
-        yield from self._about(
-            "diverged", outcome, ids[doubt >= self._alarm],
-            "the filter has diverged: its readings keep falling outside its "
-            "predictions. Check the model against the data, "
-            "raise its process noise, or set filter.inflation or filter.jitter.",
-        )  # fmt: skip
 
     def _silence(self, outcome: Outcome) -> Iterator[Warning_]:
         crossing = [batch.transit for batch in outcome.traffic if batch.transit]
@@ -88,13 +76,13 @@ class Diagnostics:
                 "Check network.loss, network.deadline and network.battery."
             ), {}  # fmt: skip
 
-    def _about(self, kind: str, outcome: Outcome, ids: Ints, problem: str) -> Iterator[Warning_]:
+    def _about(self, kind: str, outcome: Outcome, ids: Ints) -> Iterator[Warning_]:
         if len(ids) and self._may_say(kind, len(ids)):
             first = ", ".join(self._names.component_names[member] for member in outcome.partition.subspace(ids[0])[:4])
             others = f" and {len(ids) - 1} more" * (len(ids) > 1)
             yield (
                 kind,
-                f"step {outcome.clock.number}, subspace {ids[0]} ({first}){others}: {problem}",
+                f"step {outcome.clock.number}, subspace {ids[0]} ({first}){others}: {_PROBLEMS[kind]}",
                 {"subspaces": ids[:100].tolist()},
             )
 
@@ -103,3 +91,26 @@ class Diagnostics:
         said = self.state["said"]
         said[kind] = said.get(kind, 0) + count
         return kind == "zero_weights" or said[kind] - count < _MOST_OF_A_KIND
+
+
+@kernel
+def _watch(figures: Floats, ids: Ints, alarm: float, doubt: Floats, thin: Ints, troubled: Mask) -> tuple[int, int, int]:
+    """Bring each filter's `doubt` and `thin` up to date, and mark the `(problems, filters)` that have just arisen.
+
+    Returns their number, and those of the readings that were tested and that fell outside.
+    """
+    all_tested = all_outside = 0.0
+    for row, id_ in enumerate(ids):
+        size, _, _, starved, tested, outside = figures[row]
+        # One step's readings share their error, so together they count for no more than two.
+        doubted = max(doubt[id_] + (outside * _GAIN - (tested - outside) * _LOSS) / max(tested / 2, 1.0), 0.0)
+        doubt[id_] = doubted if doubted < alarm else 0.0
+        thin[id_] = thin[id_] + 1 if size < _COLLAPSED_SIZE else 0
+        troubled[0, row], troubled[1, row], troubled[2, row] = (
+            doubted >= alarm,
+            starved > 0,
+            thin[id_] == _COLLAPSED_STEPS,
+        )
+        all_tested += tested
+        all_outside += outside
+    return troubled.sum(), int(all_tested), int(all_outside)

@@ -11,6 +11,7 @@ from mpf_actors.errors import InputError, MpfError, suggestion
 from mpf_actors.exchange.ledger import PURPOSES
 from mpf_actors.files.screening import Screening
 from mpf_actors.files.source import calibrated
+from mpf_actors.filters.kernels import is_finite
 from mpf_actors.model.structure import Structure
 from mpf_actors.running.api import warn
 from mpf_actors.running.diagnostics import Diagnostics
@@ -88,17 +89,13 @@ class Filter:
         for _, message, _ in self._diagnostics.warnings(outcome):
             warn({"event": "warning", "message": message})
         estimates, partition = outcome.estimates, outcome.partition
-        sizes, log_likelihood = (
-            estimates.effective_sample_size[partition.rows],
-            float(estimates.log_likelihood.sum()),
-        )
         return Estimate(
             outcome.clock.number,
             at,
             estimates.mean.copy(),
             estimates.std.copy(),
-            log_likelihood,
-            sizes,
+            float(estimates.log_likelihood.sum()),
+            estimates.effective_sample_size.take(partition.rows),
             partition.owner.copy(),
         )
 
@@ -126,7 +123,7 @@ class Filter:
             raise InputError(f"readings: expected numbers, with nan for a missing one ({error})") from None
         if len(values) != count:
             raise InputError(f"readings: the model takes {count} a step, not {len(values)}")
-        if np.isinf(values).any():
+        if not is_finite(values) and np.isinf(values).any():
             raise InputError(
                 f'readings: that of "{self._structure.reading_names[np.isinf(values).argmax()]}" is infinite'
             )

@@ -65,6 +65,8 @@ class Session:
                 f"partition.policy: it compares positions, and {type(structure.model).__name__} declares none. "
                 'Set the model\'s position, such as ("x", "y"), or choose the "fixed" policy.'
             )
+        # On Ray, this process does arithmetic only for a policy, or to see which sensors will be in range.
+        self._computes = not self.on_ray or not isinstance(scenario.policy, Fixed) or structure.reads is None
         self.partition = scenario.blocks.partition(structure)
         self.deployment = deploy(network, structure, scenario.seed) if network else None
         if not runtime.address:
@@ -110,7 +112,7 @@ class Session:
 
     def step(self, readings: Floats, at: float, inputs: Floats) -> Outcome:
         began = time.perf_counter()
-        with _one_thread():
+        with _one_thread() if self._computes else nullcontext():
             outcome = self.supervisor.step(np.asarray(readings, float), at, np.asarray(inputs, float))
         if self._metrics:
             self._metrics.observe(outcome, time.perf_counter() - began, self.supervisor)

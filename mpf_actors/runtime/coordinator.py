@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Ints, Mask, Ragged, placed
+from mpf_actors.arrays import Floats, Ints, Mask, Ragged
 from mpf_actors.exchange.ledger import Ledger, Traffic
 from mpf_actors.exchange.links import Mail, Memory
 from mpf_actors.exchange.messages import COORDINATOR, Kind
@@ -172,17 +172,15 @@ class Coordinator:
             replies = self.hosts.call(
                 {host: ["foresee", ahead, later, mail.get(host, [])] for host in self.placement.filters}
             )
-        return placed(list(replies.values()), self.placement.coordinates)
+        return self.placement.coordinates.joined(list(replies.values()))
 
     def _summarise(self) -> None:
         self._gather(self.hosts.call({host: ["summarise", self.steps] for host in self.placement.filters}))
 
     def _gather(self, reports: dict[int, Any]) -> Estimates:
-        self._mail = self._filtering.collect({host: report[1] for host, report in reports.items()})
-        parts, filters = [report[0] for report in reports.values()], list(self.placement.filters.values())
-        estimates = (
-            parts[0] if self.placement.is_in_order else Estimates.joined(parts, self.placement.coordinates, filters)
-        )
+        parts, posted, _ = zip(*reports.values(), strict=True)
+        self._mail = self._filtering.collect(dict(zip(reports, posted, strict=True)))
+        estimates = Estimates.joined(parts, self.placement.coordinates, self.placement.rows)
         self._mean, self._std = estimates.mean, estimates.std
         return estimates
 

@@ -1,30 +1,25 @@
 """A host holds filters and steps them. It is the same code in a Ray actor and in the calling process."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Ints, Ragged, grouped, offsets, placed, ranges
+from mpf_actors.arrays import Floats, Ints, Parts, Ragged, grouped, offsets, ranges
 from mpf_actors.errors import InputError
 from mpf_actors.exchange.links import Links, Mail, Memory
 from mpf_actors.exchange.messages import Kind
 from mpf_actors.exchange.sorter import Sorter
 from mpf_actors.filters.batch import Batch, Clock
 from mpf_actors.filters.closed_form import allows_closed_form
-from mpf_actors.filters.method import Cloud
 from mpf_actors.filters.sensing import Terms
 from mpf_actors.runtime import wire
 from mpf_actors.runtime.bank import Bank
 from mpf_actors.runtime.holdings import Holding, Holdings, composed, marginal
-from mpf_actors.runtime.job import Estimates, Job
+from mpf_actors.runtime.job import Estimates, Job, Report
 
 #: Numbers that a batch works on at a time: enough to hide Python's overhead, few enough to stay in cache.
 BATCH_NUMBERS = 2**16
-
-
-#: Estimates, the next filtering summaries and, if asked for, each batch's ids and covariances.
-Report = tuple[Estimates, list[Mail], list[tuple[Ints, Floats]]]
 
 
 class Host:
@@ -40,12 +35,12 @@ class Host:
         self._memories: list[list[Memory | None]] = [[None, None] for _ in job.rounds]
         self._closed_form: bool | None = None
 
+    @np.errstate(all="ignore")  # what matters is caught as NaN, and reported with its place
     def handle(self, request: bytes) -> bytes:
         """Carry out a list of `[command, *arguments]`, and answer with the result of the last."""
         result = None
-        with np.errstate(all="ignore"):  # what matters is caught as NaN, and reported with its place
-            for command, *arguments in wire.unpack(request):
-                result = getattr(self, command)(*arguments)
+        for command, *arguments in wire.unpack(request):
+            result = getattr(self, command)(*arguments)
         return wire.pack(result)
 
     def assign(self, ids: Ints, members: Ragged, arrivals: list[Any], step: int) -> None:
@@ -78,7 +73,7 @@ class Host:
             bank.start(int(self._job.method.counts(bank.batch.members.lengths[:1])[0]), clock)
 
     def summarise(self, step: int) -> Report:
-        return self._report(lambda index, bank: bank.at_rest(), step, with_covariances=False)
+        return self._joined([bank.at_rest(step) for bank in self._banks])
 
     def predict(self, clock: Clock, mail: list[Mail]) -> list[Mail]:
         by_bank = self._sorters[Kind.FILTERING][1].split(mail)
@@ -87,21 +82,19 @@ class Host:
 
     def update(self, clock: Clock, mail: list[Mail], readings: Floats, with_covariances: bool) -> Report:
         by_bank, closed_form = self._sorters[Kind.PREDICTIVE][1].split(mail), self._uses_closed_form(clock)
-
-        def work(index: int, bank: Bank) -> tuple[Cloud, Estimates]:
-            return bank.update(clock, by_bank.get(index, []), readings[self._terms[index]], closed_form)
-
-        return self._report(work, clock.number, with_covariances)
+        reports = []
+        for index, bank in enumerate(self._banks):
+            share = readings.take(self._terms[index], axis=0)
+            reports.append(bank.update(clock, by_bank.get(index, []), share, closed_form, with_covariances))
+        return self._joined(reports)
 
     def advance(self, clock: Clock, mail: list[Mail], readings: Floats, with_covariances: bool) -> Report:
         """A whole step, for when no likelihood reads another filter. One batch's children exist at a time."""
-        by_bank = self._sorters[Kind.FILTERING][1].split(mail)
-
-        def work(index: int, bank: Bank) -> tuple[Cloud, Estimates]:
+        by_bank, reports = self._sorters[Kind.FILTERING][1].split(mail), []
+        for index, bank in enumerate(self._banks):
             bank.predict(clock, by_bank.get(index, []))
-            return bank.update(clock, [], readings[self._terms[index]], closed_form=False)
-
-        return self._report(work, clock.number, with_covariances)
+            reports.append(bank.update(clock, [], readings.take(self._terms[index], axis=0), False, with_covariances))
+        return self._joined(reports)
 
     def foresee(self, ahead: int, clock: Clock, mail: list[Mail]) -> list[Mail] | Floats:
         """One step of a forecast: its summaries or, at the horizon, its `(coordinates, 2)` means and stds."""
@@ -110,7 +103,7 @@ class Host:
         foreseen = [bank.foresee(ahead, clock, by_bank.get(index, [])) for index, bank in enumerate(self._banks)]
         if ahead < self._job.method.horizon:
             return senders.join({index: posted for index, (posted, _) in enumerate(foreseen)})
-        return placed([moments for _, moments in foreseen], self._coordinates)
+        return self._coordinates.joined([moments for _, moments in foreseen])
 
     def export(self, pieces: list[tuple[int, list[int], int]], step: int) -> list[Floats]:
         """For each filter, components and count, that many particles of that marginal."""
@@ -120,18 +113,15 @@ class Host:
             for bank, piece in zip(banks, pieces, strict=True)
         ]
 
-    def _report(
-        self, work: Callable[[int, Bank], tuple[Cloud, Estimates]], step: int, with_covariances: bool
-    ) -> Report:
-        parts, posted, covariances = [], {}, []
-        for index, bank in enumerate(self._banks):
-            posterior, estimates = work(index, bank)
-            posted[index] = bank.post(Kind.FILTERING, posterior, step, estimates)
-            parts.append(estimates)
-            if with_covariances:
-                covariances.append((bank.batch.ids, bank.covariances(posterior)))
-        joined = parts[0] if len(parts) == 1 else Estimates.joined(parts, self._coordinates, self._filters)
-        return joined, self._sorters[Kind.FILTERING][0].join(posted), covariances
+    def _joined(self, reports: list[Report]) -> Report:
+        if len(reports) == 1:
+            return reports[0]
+        estimates, posted, covariances = zip(*reports, strict=True)
+        return Report(
+            Estimates.joined(estimates, self._coordinates, self._filters),
+            self._sorters[Kind.FILTERING][0].join(dict(enumerate(posted))),
+            [batch for batches in covariances for batch in batches],
+        )
 
     def _rebuild(
         self, ids: Ints, members: Ragged, holdings: list[Holding], memories: list[list[Memory | None]]
@@ -140,10 +130,10 @@ class Host:
         dimensions = np.add.reduceat(job.structure.sizes[members.values], members.starts[:-1])
         starts = offsets(dimensions)
         self._ids, self._memories = ids, memories
-        self._filters = list(_batches(job, dimensions, job.method.counts(members.lengths)))
-        self._coordinates = [ranges(starts[rows], dimensions[rows]) for rows in self._filters]
+        self._filters = Parts(list(_batches(job, dimensions, job.method.counts(members.lengths))))
+        self._coordinates = Parts([ranges(starts[rows], dimensions[rows]) for rows in self._filters.places])
         self._bank_numbers, self._banks = np.empty_like(ids), []
-        for index, rows in enumerate(self._filters):
+        for index, rows in enumerate(self._filters.places):
             self._bank_numbers[rows] = index
             belief = held and job.method.belief(*held.arrays(ids[rows]))
             self._banks.append(Bank(job, Batch(job.structure, ids[rows], members.take(rows)), belief))

@@ -1,15 +1,18 @@
 """What every host must know of a run, and what it reports after a step."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Ints, Mask, placed
+from mpf_actors.arrays import Floats, Ints, Mask, Parts
 from mpf_actors.errors import InputError
+from mpf_actors.exchange.links import Mail
 from mpf_actors.exchange.messages import Kind
 from mpf_actors.exchange.scheme import Scheme
+from mpf_actors.filters.kernels import tabulated
 from mpf_actors.filters.method import Method
 from mpf_actors.model.random import Random
 from mpf_actors.model.structure import Structure
@@ -80,15 +83,23 @@ class Estimates(NamedTuple):
 
     #: `(coordinates, 1 + lag, 2)` means and standard deviations of the state now, one step back, and so on.
     moments: Floats
-    #: `(filters, 6)`, in the order of the properties below.
+    #: `(filters, 6)`: the effective sample size, the log-likelihood and its evaluations, whether every weight was
+    #: zero, and how many readings were tested against the prediction and fell outside it.
     figures: Floats
 
     @classmethod
-    def joined(cls, parts: list["Estimates"], coordinates: list[Ints], filters: list[Ints]) -> "Estimates":
-        """Parts put in the places that `coordinates` and `filters` give for each."""
-        return cls(
-            placed([part.moments for part in parts], coordinates), placed([part.figures for part in parts], filters)
-        )
+    def of(cls, cloud: Any, angles: Mask, lag: int) -> "Estimates":
+        """Of a batch's cloud, which has a `past` if there is a lag. Figures after the first are left at zero."""
+        moments, figures = tabulated(cloud.particles, cloud.weights, angles, 6)
+        if lag:
+            earlier = tabulated(cloud.past, cloud.weights, np.tile(angles, lag), 1)[0].reshape(len(angles), lag, -1, 2)
+            moments = np.concatenate([moments, earlier.swapaxes(1, 2).reshape(-1, lag, 2)], axis=1)
+        return cls(moments, figures)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Estimates"], coordinates: Parts, filters: Parts) -> "Estimates":
+        moments, figures = zip(*parts, strict=True)
+        return cls(coordinates.joined(moments), filters.joined(figures))
 
     @property
     def mean(self) -> Floats:
@@ -110,11 +121,12 @@ class Estimates(NamedTuple):
     def evaluations(self) -> Floats:
         return self.figures[:, 2]
 
-    @property
-    def starved(self) -> Mask:
-        return self.figures[:, 3] > 0
 
-    @property
-    def tests(self) -> tuple[Floats, Floats]:
-        """How many readings were tested against each filter's prediction, and how many fell outside it."""
-        return self.figures[:, 4], self.figures[:, 5]
+class Report(NamedTuple):
+    """What a batch, or a host, has to say after a step."""
+
+    estimates: Estimates
+    #: The next filtering summaries.
+    mail: list[Mail]
+    #: If they were asked for, each batch's ids and covariances.
+    covariances: list[tuple[Ints, Floats]]

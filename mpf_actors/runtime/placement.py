@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mpf_actors.arrays import Ints, Ragged, grouped
+from mpf_actors.arrays import Ints, Parts, Ragged, grouped
 from mpf_actors.partition.partition import Partition
 from mpf_actors.partition.space import coupling_graph
 from mpf_actors.runtime.hosts import Hosts
@@ -49,14 +49,14 @@ class Placement:
         return self.partition.ids[self.filters[host]], self.partition.members.take(self.filters[host])
 
     @cached_property
-    def is_in_order(self) -> bool:
-        """Whether one host holds the whole state, as it is laid out."""
-        return len(self.filters) == 1 and bool((np.diff(self.coordinates[0]) == 1).all())
+    def coordinates(self) -> Parts:
+        """Where each host's estimates go in the state vector."""
+        return Parts([self._job.structure.coordinates(self.share(host)[1].values) for host in self.filters])
 
     @cached_property
-    def coordinates(self) -> list[Ints]:
-        """Where each host's estimates go in the state vector."""
-        return [self._job.structure.coordinates(self.share(host)[1].values) for host in self.filters]
+    def rows(self) -> Parts:
+        """Where each host's figures go among those of all filters."""
+        return Parts(list(self.filters.values()))
 
 
 def _neighbourly_order(job: Job, partition: Partition) -> Ints:

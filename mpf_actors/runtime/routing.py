@@ -10,6 +10,7 @@ from mpf_actors.exchange.ledger import Traffic
 from mpf_actors.exchange.links import Links, Mail
 from mpf_actors.exchange.messages import Kind, payload_sizes
 from mpf_actors.exchange.sorter import Sorter
+from mpf_actors.filters.kernels import is_finite
 from mpf_actors.filters.sensing import Terms
 from mpf_actors.runtime.placement import Placement
 
@@ -61,9 +62,9 @@ class Feed:
 
     def deliver(self, readings: Floats, send: Send) -> dict[int, Floats]:
         """Each host's `(terms, channels)` readings, with nan for what was lost on the way."""
-        values = readings.reshape(-1, self._channels)[self._terms.sensor]
-        present: Any = ~np.isnan(values).all(axis=1)
-        arrived = send(self._usual if present.all() else self._usual.take(present))
+        values = readings.reshape(-1, self._channels).take(self._terms.sensor, axis=0)
+        present: Any = slice(None) if is_finite(readings) else ~np.isnan(values).all(axis=1)
+        arrived = send(self._usual if isinstance(present, slice) or present.all() else self._usual.take(present))
         if arrived is not None:
-            values[np.flatnonzero(present)[~arrived]] = np.nan
-        return {host: values[rows] for host, rows in self._rows.items()}
+            values[np.arange(len(values))[present][~arrived]] = np.nan
+        return {host: values.take(rows, axis=0) for host, rows in self._rows.items()}

@@ -16,10 +16,11 @@ from mpf_actors.runtime.job import Estimates
 
 _RECORDS = {record.__name__: record for record in (Ragged, Links, Mail, Memory, Clock, Terms, Estimates)}
 _DTYPES = {name: np.dtype(name) for name in ("<f8", "<f4", "<f2", "<i8", "|i1", "|b1")}
+_DTYPE_NAMES = {dtype: name for name, dtype in _DTYPES.items()}
 
 
 def pack(value: Any) -> bytes:
-    return msgpack.packb(value, default=_plain, strict_types=True)
+    return msgpack.Packer(default=_plain, strict_types=True).pack(value)
 
 
 def unpack(data: bytes) -> Any:
@@ -29,8 +30,7 @@ def unpack(data: bytes) -> Any:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        data = np.ascontiguousarray(value).data if value.size else b""
-        return {"array": [value.dtype.str, list(value.shape), data]}
+        return {"array": [_DTYPE_NAMES[value.dtype], [*value.shape], value.tobytes()]}
     if isinstance(value, tuple):
         name = type(value).__name__
         return {"record": [name, *value]} if name in _RECORDS else list(value)
@@ -42,7 +42,7 @@ def _plain(value: Any) -> Any:
 def _rebuilt(value: dict[Any, Any]) -> Any:
     if "array" in value:
         dtype, shape, data = value["array"]
-        return np.frombuffer(data, _DTYPES[dtype]).reshape(shape).copy()
+        return np.ndarray(shape, _DTYPES[dtype], bytearray(memoryview(data)))
     if "record" in value:
         name, *fields = value["record"]
         return _RECORDS[name](*fields)

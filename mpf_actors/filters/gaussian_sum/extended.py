@@ -80,8 +80,7 @@ class Extended(Method):
         readings.require_finite(log_total, "the likelihood is zero, NaN or infinite")
         means = shortest(means, evidence.batch.angles[:, None])
         posterior = Belief.of(shares, means, roots, tracers, prediction.each, random.fork("corrected cloud"))
-        log_likelihood, starved = reweigh(before, log_owned)[1], np.zeros(len(shares), bool)
-        return Update(self.reduce(posterior, random), Cloud(*posterior[:2]), log_likelihood, starved)
+        return Update(self.reduce(posterior, random), Cloud(*posterior[:2]), reweigh(before, log_owned)[1])
 
     def advance(self, belief: Belief, transition: Transition) -> Noise:
         """Each Gaussian after the transition, under each of its labels."""

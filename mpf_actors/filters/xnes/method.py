@@ -12,7 +12,7 @@ from mpf_actors.errors import ModelError
 from mpf_actors.filters.batch import Clock
 from mpf_actors.filters.dynamics import Motion
 from mpf_actors.filters.gaussian_sum.probe import Probe
-from mpf_actors.filters.kernels import reweigh, take
+from mpf_actors.filters.kernels import inherited, reweigh, take
 from mpf_actors.filters.likelihood import Evidence
 from mpf_actors.filters.method import Cloud, Method, Update
 from mpf_actors.filters.resampling import systematic
@@ -58,7 +58,7 @@ class Xnes(Method):
 
     def predict(self, belief: Cloud, motion: Motion, random: Random) -> Prediction:
         successors = Successors(belief.particles, self.children, motion)
-        weights = np.repeat(belief.weights / self.children, self.children, axis=1)
+        weights = inherited(belief.weights, self.children)
         return Prediction(successors.draw(1, motion.random), weights, successors)
 
     def update(self, prediction: Prediction, evidence: Evidence, random: Random) -> Update:
