@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from mpf_actors.arrays import Mask
+from mpf_actors.arrays import Floats, Ints
 from mpf_actors.filters.dynamics import Motion
 from mpf_actors.filters.ensemble import EnsembleMethod, Trail, spread_out
 from mpf_actors.filters.integration import allows_integration, integrated
@@ -46,7 +46,9 @@ class Bootstrap(EnsembleMethod):
         weights, log_likelihood, starved = evidence.weigh(prediction.particles, prediction.weights, share)
         posterior = Trail(prediction.particles, weights, prediction.past)
         for stage in range(1, self.tempering):
-            resampled = self._resampled(posterior, count, evidence.paired, random.fork(stage))
+            resampled = posterior.descendants(
+                self._ancestors(posterior.weights, count, evidence.paired, random.fork(stage))
+            )
             moved = spread_out(resampled, evidence.batch.angles, _STAGE_JITTER, 1.0, random.fork(stage))
             posterior = moved._replace(weights=evidence.weigh(*moved[:2], share)[0])
         return Update(self._downsampled(posterior, evidence, random), posterior, log_likelihood, starved)
@@ -59,24 +61,19 @@ class Bootstrap(EnsembleMethod):
         if self.children > 1 and self.downsampling == "family":
             trail = trail.descendants(*one_per_family(trail.weights, count, random.fork("family")))
         if trail.weights.shape[1] > count or evidence.paired:
-            return self._renewed(trail, count, evidence.batch.angles, evidence.paired, random)
+            trail = trail.descendants(self._ancestors(trail.weights, count, evidence.paired, random))
+            return spread_out(trail, evidence.batch.angles, self.jitter, self.inflation, random)
         (rows,) = (effective_sizes(trail.weights) <= self.resample_below * count * (1 + 1e-9)).nonzero()
         if not len(rows):
             return trail
-        if len(rows) == len(trail.weights):
-            return self._renewed(trail, count, evidence.batch.angles, False, random)
-        thin = Trail(*(array.take(rows, axis=0) for array in trail))
-        renewed = self._renewed(thin, count, evidence.batch.angles[rows], False, random.select(rows))
-        belief = Trail(*(array.copy() for array in trail))
-        for array, part in zip(belief, renewed, strict=True):
-            array[rows] = part
-        return belief
+        trail = trail.descendants_in(rows, self._ancestors(trail.weights[rows], count, False, random.select(rows)))
+        if self.jitter or self.inflation > 1:
+            resampled, angles = Trail(*(array[rows] for array in trail)), evidence.batch.angles[rows]
+            trail.particles[rows] = spread_out(resampled, angles, self.jitter, self.inflation, random).particles
+        return trail
 
-    def _renewed(self, trail: Trail, count: int, angles: Mask, ordered: bool, random: Random) -> Trail:
-        return spread_out(self._resampled(trail, count, ordered, random), angles, self.jitter, self.inflation, random)
-
-    def _resampled(self, trail: Trail, count: int, ordered: bool, random: Random) -> Trail:
+    def _ancestors(self, weights: Floats, count: int, ordered: bool, random: Random) -> Ints:
         """Under an ordered exchange, all filters draw alike and survivors keep their places."""
-        streams = random.fork("resample", np.zeros(len(trail.weights), np.int64) if ordered else None)
-        ancestors = RESAMPLING[self.resampling](trail.weights, count, streams)
-        return trail.descendants(in_place(ancestors) if ordered else ancestors)
+        streams = random.fork("resample", np.zeros(len(weights), np.int64) if ordered else None)
+        ancestors = RESAMPLING[self.resampling](weights, count, streams)
+        return in_place(ancestors) if ordered else ancestors

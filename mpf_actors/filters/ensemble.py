@@ -7,7 +7,7 @@ import numpy as np
 from annotated_types import Ge
 
 from mpf_actors.arrays import Floats, Ints, Mask
-from mpf_actors.filters.kernels import even_weights, inherited, moments, take
+from mpf_actors.filters.kernels import even_weights, inherited, moments, take, take_in
 from mpf_actors.filters.method import Cloud, Method
 from mpf_actors.model.normal import wrapped
 from mpf_actors.model.random import Random
@@ -26,6 +26,13 @@ class Trail(NamedTuple):
         past = take(self.past, ancestors) if self.past.size else np.empty((*ancestors.shape, 0))
         even = even_weights(*ancestors.shape) if weights is None else weights
         return Trail(take(self.particles, ancestors), even, past)
+
+    def descendants_in(self, rows: Ints, ancestors: Ints) -> "Trail":
+        """The same for some of the filters, while the others stay as they are."""
+        weights = self.weights.copy()
+        weights[rows] = 1 / weights.shape[1]
+        past = take_in(self.past, rows, ancestors) if self.past.size else self.past
+        return Trail(take_in(self.particles, rows, ancestors), weights, past)
 
     def followed_by(self, children: Floats) -> "Trail":
         """The trail a step on. Each particle has equally many children, side by side."""

@@ -21,45 +21,42 @@ def gather(particles: Floats, repeats: int, foreign: Floats, sources: Ints) -> F
     _, count, dimension = particles.shape
     rows, size, stack = sources.shape
     samples, draws = count * repeats, foreign.shape[1]
-    values = np.empty((rows, samples, size, stack))
-    for row, column, layer in np.ndindex(rows, size, stack):
-        source, out = sources[row, column, layer], values[row, :, column, layer]
-        if source == PADDING:
-            out[:] = np.nan
-        elif source < 0:
-            _cycle(foreign[FIRST_SLOT - source], draws, out)
-        else:
-            _repeat(particles[source // dimension, :, source % dimension], repeats, out)
+    values, width = np.empty((rows, samples, size, stack)), size * stack
+    for row in range(rows):
+        for place, source in enumerate(sources[row].flat):
+            out = _column(values[row], place)
+            if source >= 0:
+                own = _column(particles[source // dimension], source % dimension)
+                for copy in range(repeats):
+                    _copy(own, dimension, out[copy * width :], repeats * width, count)
+            elif source == PADDING or draws == 1:
+                out[::width] = np.nan if source == PADDING else foreign[FIRST_SLOT - source, 0]
+            else:
+                for start in range(0, samples, draws):
+                    _copy(foreign[FIRST_SLOT - source], 1, out[start * width :], width, min(draws, samples - start))
     return values
 
 
 @inlined
-def _cycle(values: Floats, length: int, out: Floats) -> None:
-    if length == 1:
-        out[:] = values[0]
-        return
-    for start in range(0, len(out), length):
-        stretch = out[start : start + length]
-        for index in range(len(stretch)):
-            stretch[index] = values[index]
+def _column(table: Floats, column: int) -> Floats:
+    """The table's numbers from the top of a column on."""
+    return table.ravel()[column:]
 
 
 @inlined
-def _repeat(values: Floats, repeats: int, out: Floats) -> None:
-    for copy in range(repeats):
-        copies = out[copy::repeats]
-        for index in range(len(values)):
-            copies[index] = values[index]
+def _copy(values: Floats, step: int, out: Floats, out_step: int, count: int) -> None:
+    """Unlike a loop over strided views, this one vectorises where both steps turn out to be one."""
+    for index in range(count):
+        out[np.uint64(index * out_step)] = values[np.uint64(index * step)]
 
 
 @kernel
 def scatter(values: Floats, sources: Ints, particles: Floats) -> None:
     """Write `(rows, particles, width)` values to the columns that `gather` would read them from."""
-    dimension = particles.shape[2]
-    for row in range(len(sources)):
-        for place in range(sources.shape[1]):
-            source = sources[row, place]
-            _repeat(values[row, :, place], 1, particles[source // dimension, :, source % dimension])
+    (rows, count, width), dimension = values.shape, particles.shape[2]
+    for row, place in np.ndindex(rows, width):
+        owner, column = divmod(sources[row, place], dimension)
+        _copy(_column(values[row], place), width, _column(particles[owner], column), dimension, count)
 
 
 @kernel
@@ -150,9 +147,9 @@ def effective_sizes(weights: Floats) -> Floats:
 
 
 @inlined
-def _centre(values: Floats, weights: Floats, is_angle: bool, deviations: Floats) -> float:
-    """Return the weighted mean, and leave each value's deviation from it in `deviations`."""
-    _repeat(values, 1, deviations)
+def _centre(particles: Floats, column: int, weights: Floats, is_angle: bool, deviations: Floats) -> float:
+    """Return the weighted mean of one filter's column, and leave each value's deviation from it in `deviations`."""
+    _copy(_column(particles, column), particles.shape[1], deviations, 1, len(deviations))
     if is_angle:
         mean = math.atan2(_dot(weights, np.sin(deviations)), _dot(weights, np.cos(deviations)))
         deviations[:] = (deviations - mean + math.pi) % (2 * math.pi) - math.pi
@@ -179,7 +176,7 @@ def moments(particles: Floats, weights: Floats, angles: Mask) -> tuple[Floats, F
     deviations = np.empty(count)
     for row in range(filters):
         for column in range(dimension):
-            means[row, column] = _centre(particles[row, :, column], weights[row], angles[row, column], deviations)
+            means[row, column] = _centre(particles[row], column, weights[row], angles[row, column], deviations)
             stds[row, column] = math.sqrt(_weighted_dot(weights[row], deviations, deviations))
     return means, stds
 
@@ -194,8 +191,7 @@ def covariances(particles: Floats, weights: Floats, angles: Mask, rows: Ints, co
         row = rows[index]
         for first in range(width):
             column = columns[index, first]
-            values = particles[row, :, column]
-            means[index, first] = _centre(values, weights[row], angles[row, column], deviations[first])
+            means[index, first] = _centre(particles[row], column, weights[row], angles[row, column], deviations[first])
             for second in range(first + 1):
                 entry = _weighted_dot(weights[row], deviations[first], deviations[second])
                 matrices[index, first, second] = matrices[index, second, first] = entry
@@ -207,9 +203,9 @@ def tabulated(particles: Floats, weights: Floats, angles: Mask, figures: int) ->
     """Each coordinate's `(1, 2)` mean and standard deviation, and for each filter its effective size and zeros."""
     means, stds = moments(particles, weights, angles)
     spreads, table = np.empty((means.size, 1, 2)), np.zeros((len(weights), figures))
-    _repeat(means.ravel(), 1, spreads[:, 0, 0])
-    _repeat(stds.ravel(), 1, spreads[:, 0, 1])
-    _repeat(effective_sizes(weights), 1, table[:, 0])
+    _copy(means.ravel(), 1, _column(spreads, 0), 2, means.size)
+    _copy(stds.ravel(), 1, _column(spreads, 1), 2, stds.size)
+    _copy(effective_sizes(weights), 1, _column(table, 0), figures, len(table))
     return spreads, table
 
 
@@ -222,19 +218,38 @@ def even_weights(filters: int, count: int) -> Floats:
 def inherited(weights: Floats, children: int) -> Floats:
     """Each weight in equal parts for its children, side by side."""
     shares = np.empty((len(weights), weights.shape[1] * children))
-    _repeat(weights.ravel() / children, children, shares.ravel())
+    for row in range(len(weights)):
+        share = weights[row] / children
+        for child in range(children):
+            _copy(share, 1, shares[row, child:], children, len(share))
     return shares
 
 
 @kernel
 def take(particles: Floats, ancestors: Ints) -> Floats:
     """The particles that `(filters, count)` ancestors name."""
-    filters, count = ancestors.shape
-    dimension = particles.shape[2]
-    taken = np.empty((filters, count, dimension))
-    for row in range(filters):
-        for column in range(dimension):
-            values, out, chosen = particles[row, :, column], taken[row, :, column], ancestors[row]
-            for index in range(count):
-                out[index] = values[np.uint64(chosen[index])]
+    taken = np.empty((len(ancestors), ancestors.shape[1], particles.shape[2]))
+    for row in range(len(taken)):
+        _take(particles[row], ancestors[row], taken[row])
     return taken
+
+
+@kernel
+def take_in(particles: Floats, rows: Ints, ancestors: Ints) -> Floats:
+    """The same for the filters in the ascending `rows`, while the others keep their particles."""
+    taken, done = np.empty_like(particles), 0
+    for row in range(len(taken)):
+        if done < len(rows) and rows[done] == row:
+            _take(particles[row], ancestors[done], taken[row])
+            done += 1
+        else:
+            _copy(particles[row].ravel(), 1, taken[row].ravel(), 1, taken[row].size)
+    return taken
+
+
+@inlined
+def _take(particles: Floats, ancestors: Ints, taken: Floats) -> None:
+    for column in range(particles.shape[1]):
+        values, out = particles[:, column], taken[:, column]
+        for index in range(len(ancestors)):
+            out[index] = values[np.uint64(ancestors[index])]

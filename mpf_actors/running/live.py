@@ -94,7 +94,7 @@ class Filter:
             at,
             estimates.mean.copy(),
             estimates.std.copy(),
-            float(estimates.log_likelihood.sum()),
+            estimates.totals().log_likelihood,
             estimates.effective_sample_size.take(partition.rows),
             partition.owner.copy(),
         )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mpf_actors.exchange.ledger import PURPOSES
+from mpf_actors.exchange.messages import Kind
 from mpf_actors.files.layout import WIDE, Layout
 from mpf_actors.files.result import Result
 from mpf_actors.files.source import Row
@@ -20,6 +21,7 @@ from mpf_actors.running.session import Session
 from mpf_actors.runtime.coordinator import Outcome
 
 FORMAT = 1
+_BYTES = {kind: f"{kind.purpose}_bytes" for kind in Kind}
 Listener = Callable[[dict[str, Any]], None]
 
 
@@ -46,7 +48,7 @@ class Recorder:
         store.add_row("estimates", row.label, estimates.mean)
         store.add_row("std", row.label, estimates.std)
         if self._structure.dimension <= WIDE:
-            store.add_row("ess", row.label, estimates.effective_sample_size[outcome.partition.rows])
+            store.add_row("ess", row.label, estimates.effective_sample_size.take(outcome.partition.rows))
         if row.truth is not None:
             store.add_row("true_state", row.label, row.truth)
         if outcome.forecast is not None:
@@ -150,18 +152,17 @@ class Recorder:
 
     def _figures(self, outcome: Outcome, row: Row) -> tuple[dict[str, Any], dict[str, Any]]:
         """The step's line in `steps.csv`, and what it adds to the sums."""
-        estimates, step = outcome.estimates, outcome.clock.number
+        estimates, step, totals = outcome.estimates, outcome.clock.number, outcome.estimates.totals()
         gained: dict[str, Any] = {
-            "log_likelihood": float(estimates.log_likelihood.sum()),
-            "readings": int(np.count_nonzero(~np.isnan(row.readings))),
-            "evaluations": int(estimates.evaluations.sum()),
-            **{f"{purpose}_bytes": 0 for purpose in PURPOSES},
+            "log_likelihood": totals.log_likelihood,
+            "readings": len(row.readings) - int(np.count_nonzero(np.isnan(row.readings))),
+            "evaluations": totals.evaluations,
+            **dict.fromkeys(_BYTES.values(), 0),
         }
         for traffic in outcome.traffic:
-            gained[f"{traffic.kind.purpose}_bytes"] += traffic.bytes
-        sizes = estimates.effective_sample_size
-        record = {"step": step, "time": row.label, "filters": len(sizes), **gained}
-        record |= {"least_ess": float(sizes.min()), "mean_ess": float(sizes.sum()) / len(sizes), "mse": None}
+            gained[_BYTES[traffic.kind]] += traffic.bytes
+        record = {"step": step, "time": row.label, "filters": len(estimates.figures), **gained}
+        record |= {"least_ess": totals.least_ess, "mean_ess": totals.mean_ess, "mse": None}
 
         gained["unscored"] = int(not row.is_scored)
         if row.is_scored:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from mpf_actors.arrays import Floats
 from mpf_actors.errors import InputError, MpfError
 from mpf_actors.files import checkpoints
 from mpf_actors.files.disk import claim, write_whole
@@ -21,6 +22,7 @@ from mpf_actors.files.result import Result
 from mpf_actors.files.scenario import Scenario
 from mpf_actors.files.source import Row, Source
 from mpf_actors.files.store import MemoryStore, Store
+from mpf_actors.model.elementary import kernel
 from mpf_actors.running.inputs import RECEIVED, Received, keep_series, series_of, source_of
 from mpf_actors.running.recorder import Listener, Recorder
 from mpf_actors.running.session import Session
@@ -82,6 +84,15 @@ def _claimed(out: Path, overwrite: bool, scenario: Scenario) -> Folder:
         folder.close()
         raise
     return folder
+
+
+@kernel
+def _coarsened(numbers: Floats) -> Floats:
+    """In single precision, as another machine may simulate or transform the same readings a last digit apart."""
+    singles = np.empty(len(numbers), np.float32)
+    for index, number in enumerate(numbers):
+        singles[index] = np.inf if np.isnan(number) else min(max(number, -1e38), 1e38)
+    return singles
 
 
 class Run:
@@ -196,10 +207,7 @@ class Run:
             self._checkpoint(durable=source.steps is None or self._seconds["filtering"] > _BRIEF)
 
     def _add_to_checksum(self, row: Row) -> None:
-        # In single precision, as another machine may simulate or transform the same readings a last digit apart.
-        numbers = np.concatenate([row.readings, row.inputs]).clip(-1e38, 1e38).astype(np.float32)
-        numbers[np.isnan(numbers)] = np.inf
-        self._checksum = zlib.crc32(numbers.data, self._checksum)
+        self._checksum = zlib.crc32(_coarsened(np.concatenate([row.readings, row.inputs])).data, self._checksum)
 
     def _pass_warnings_on(self) -> None:
         while self._source.warnings:

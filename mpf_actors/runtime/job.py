@@ -14,6 +14,7 @@ from mpf_actors.exchange.messages import Kind
 from mpf_actors.exchange.scheme import Scheme
 from mpf_actors.filters.kernels import tabulated
 from mpf_actors.filters.method import Method
+from mpf_actors.model.elementary import kernel
 from mpf_actors.model.random import Random
 from mpf_actors.model.structure import Structure
 from mpf_actors.partition.partition import Partition
@@ -78,6 +79,15 @@ class Job:
         return Random(self.seed).fork(step, rows)
 
 
+class Totals(NamedTuple):
+    """Over all filters."""
+
+    least_ess: float
+    mean_ess: float
+    log_likelihood: float
+    evaluations: int
+
+
 class Estimates(NamedTuple):
     """Of some filters in order of id. Two arrays hold them all, since each array costs time on the wire."""
 
@@ -113,13 +123,14 @@ class Estimates(NamedTuple):
     def effective_sample_size(self) -> Floats:
         return self.figures[:, 0]
 
-    @property
-    def log_likelihood(self) -> Floats:
-        return self.figures[:, 1]
+    def totals(self) -> Totals:
+        return Totals(*_totals(self.figures))
 
-    @property
-    def evaluations(self) -> Floats:
-        return self.figures[:, 2]
+
+@kernel
+def _totals(figures: Floats) -> tuple[float, float, float, int]:
+    sizes = figures[:, 0]
+    return sizes.min(), sizes.mean(), figures[:, 1].sum(), int(figures[:, 2].sum())
 
 
 class Report(NamedTuple):
