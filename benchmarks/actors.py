@@ -65,12 +65,12 @@ def timed(work: Callable[[], object], repeats: int) -> np.ndarray:
 def measured(
     cells: int, actors: int, particles: int, repeats: int, beside: Sequence[Callable[[], object]] = ()
 ) -> np.ndarray:
-    """Medians of five turns, in which the steps and anything beside them alternate."""
+    """Medians of eleven turns, in which the steps and anything beside them alternate."""
     ring = {"model": {"name": "ring_volatility", "dimension": cells}, "filter": {"particles": particles, "children": 4}}
     generator = np.random.default_rng(0)
     with mpf.Filter(ring, backend="ray", actors=actors) as live:
         works = [lambda: live.step(generator.normal(size=cells)), *beside]
-        return np.median([[timed(work, repeats) for work in works] for _ in range(6)][1:], axis=0)
+        return np.median([[timed(work, repeats) for work in works] for _ in range(12)][1:], axis=0)
 
 
 def beside_bare(count: int) -> np.ndarray:

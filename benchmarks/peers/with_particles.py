@@ -2,12 +2,12 @@
 
 import json
 import sys
-import time
 
 import numpy as np
 import particles
 from particles import distributions, state_space_models
 from particles.collectors import Moments
+from timing import time_runs
 
 data, settings = np.load(sys.argv[1]), json.loads(sys.argv[2])
 
@@ -55,10 +55,4 @@ def filtered(readings: np.ndarray) -> np.ndarray:
 
 
 data = dict(data)
-filtered(data["readings"][0, :3])  # compiles its resampling
-means, seconds = [], []
-for readings in data["readings"]:
-    began = time.process_time()
-    means.append(filtered(readings).tolist())
-    seconds.append(time.process_time() - began)
-print(json.dumps({"seconds": seconds, "means": means}))
+time_runs(filtered, data["readings"])

@@ -2,7 +2,6 @@
 
 import json
 import sys
-import time
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -16,6 +15,7 @@ from stonesoup.types.detection import Detection
 from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.types.state import ParticleState, State
 from stonesoup.updater.particle import ParticleUpdater
+from timing import time_runs
 
 data, settings = dict(np.load(sys.argv[1])), json.loads(sys.argv[2])
 size, channels = len(data["start"]), data["readings"].shape[2]
@@ -63,10 +63,4 @@ def filtered(readings: np.ndarray) -> np.ndarray:
     return np.array(means)
 
 
-filtered(data["readings"][0, :3])
-means, seconds = [], []
-for readings in data["readings"]:
-    began = time.process_time()
-    means.append(filtered(readings).tolist())
-    seconds.append(time.process_time() - began)
-print(json.dumps({"seconds": seconds, "means": means}))
+time_runs(filtered, data["readings"])

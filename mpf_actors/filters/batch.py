@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mpf_actors.arrays import Floats, Ints, Ragged, find
-from mpf_actors.filters.kernels import FIRST_SLOT, PADDING
+from mpf_actors.filters.moving import FIRST_SLOT, PADDING
 from mpf_actors.model.random import Random
 from mpf_actors.model.structure import Structure
 

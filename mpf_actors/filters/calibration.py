@@ -10,8 +10,8 @@ import numpy as np
 
 from mpf_actors.arrays import Floats, Ints, Mask, plain
 from mpf_actors.filters.batch import NO_DRAWS
-from mpf_actors.filters.kernels import take
 from mpf_actors.filters.likelihood import Evidence
+from mpf_actors.filters.moving import take
 from mpf_actors.filters.resampling import systematic
 from mpf_actors.model.blame import explained
 from mpf_actors.model.elementary import kernel

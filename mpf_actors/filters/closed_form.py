@@ -11,7 +11,7 @@ import numpy as np
 from mpf_actors.arrays import Floats, distinct
 from mpf_actors.filters.batch import Batch, Clock, Summaries
 from mpf_actors.filters.calls import Call, fitting
-from mpf_actors.filters.kernels import FIRST_SLOT
+from mpf_actors.filters.moving import FIRST_SLOT
 from mpf_actors.filters.sensing import Sums
 from mpf_actors.model.base import Step
 from mpf_actors.model.normal import Normal

@@ -10,7 +10,7 @@ import numpy as np
 from mpf_actors.arrays import Floats, Ints, grouped, plain
 from mpf_actors.filters.batch import NO_DRAWS, Batch, Clock, Neighbours, Summaries
 from mpf_actors.filters.calls import Call, arguments, fitting
-from mpf_actors.filters.kernels import scatter
+from mpf_actors.filters.moving import scatter
 from mpf_actors.model.base import Step
 from mpf_actors.model.distributions import Distribution
 from mpf_actors.model.lattice import Lattice

@@ -7,8 +7,9 @@ import numpy as np
 from annotated_types import Ge
 
 from mpf_actors.arrays import Floats, Ints, Mask
-from mpf_actors.filters.kernels import even_weights, inherited, moments, take, take_in
+from mpf_actors.filters.kernels import even_weights, inherited, moments
 from mpf_actors.filters.method import Cloud, Method
+from mpf_actors.filters.moving import take, take_in
 from mpf_actors.model.normal import wrapped
 from mpf_actors.model.random import Random
 from mpf_actors.parameters import Finite, Fraction

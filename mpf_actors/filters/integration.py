@@ -12,7 +12,7 @@ from mpf_actors.arrays import Floats, Ints
 from mpf_actors.filters.batch import NO_DRAWS, Batch, Clock, Summaries
 from mpf_actors.filters.calls import fitting
 from mpf_actors.filters.dynamics import Dynamics, Kind
-from mpf_actors.filters.kernels import FIRST_SLOT
+from mpf_actors.filters.moving import FIRST_SLOT
 from mpf_actors.model.base import Step
 from mpf_actors.model.normal import Normal
 from mpf_actors.model.random import Random

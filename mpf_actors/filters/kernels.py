@@ -1,72 +1,12 @@
-"""Compiled loops that move values between clouds and the model's calls, and that sum over particles."""
+"""Compiled loops that weigh particles and sum over them."""
 
 import math
 
 import numpy as np
 
 from mpf_actors.arrays import Floats, Ints, Mask
+from mpf_actors.filters.moving import copy_strided, from_column
 from mpf_actors.model.elementary import exp, inlined, kernel, log, reduction
-
-#: A source names a column of the batch's own particles as `filter * dimension + column`, and the
-#: neighbours' slot `s` as `FIRST_SLOT - s`. `PADDING` stands for nan.
-PADDING, FIRST_SLOT = -1, -2
-
-
-@kernel
-def gather(particles: Floats, repeats: int, foreign: Floats, sources: Ints) -> Floats:
-    """The `(rows, particles * repeats, size, stack)` values of `(rows, size, stack)` sources.
-
-    Each own particle stands `repeats` times in a row, while the `(slots, draws)` foreign values cycle.
-    """
-    _, count, dimension = particles.shape
-    rows, size, stack = sources.shape
-    samples, draws = count * repeats, foreign.shape[1]
-    values, width = np.empty((rows, samples, size, stack)), size * stack
-    for row in range(rows):
-        for place, source in enumerate(sources[row].flat):
-            out = _column(values[row], place)
-            if source >= 0:
-                own = _column(particles[source // dimension], source % dimension)
-                for copy in range(repeats):
-                    _copy(own, dimension, out[copy * width :], repeats * width, count)
-            elif source == PADDING or draws == 1:
-                out[::width] = np.nan if source == PADDING else foreign[FIRST_SLOT - source, 0]
-            else:
-                for start in range(0, samples, draws):
-                    _copy(foreign[FIRST_SLOT - source], 1, out[start * width :], width, min(draws, samples - start))
-    return values
-
-
-@inlined
-def _column(table: Floats, column: int) -> Floats:
-    """The table's numbers from the top of a column on."""
-    return table.ravel()[column:]
-
-
-@inlined
-def _copy(values: Floats, step: int, out: Floats, out_step: int, count: int) -> None:
-    """Unlike a loop over strided views, this one vectorises where both steps turn out to be one."""
-    for index in range(count):
-        out[np.uint64(index * out_step)] = values[np.uint64(index * step)]
-
-
-@kernel
-def scatter(values: Floats, sources: Ints, particles: Floats) -> None:
-    """Write `(rows, particles, width)` values to the columns that `gather` would read them from."""
-    (rows, count, width), dimension = values.shape, particles.shape[2]
-    for row, place in np.ndindex(rows, width):
-        owner, column = divmod(sources[row, place], dimension)
-        _copy(_column(values[row], place), width, _column(particles[owner], column), dimension, count)
-
-
-@kernel
-def add_rows(values: Floats, targets: Ints, totals: Floats) -> None:
-    """Add each row of `values` to its row of `totals`. A negative target drops the row."""
-    for row in range(len(values)):
-        if targets[row] >= 0:
-            value, total = values[row], totals[targets[row]]
-            for index in range(len(value)):
-                total[index] += value[index]
 
 
 @reduction
@@ -149,7 +89,7 @@ def effective_sizes(weights: Floats) -> Floats:
 @inlined
 def _centre(particles: Floats, column: int, weights: Floats, is_angle: bool, deviations: Floats) -> float:
     """Return the weighted mean of one filter's column, and leave each value's deviation from it in `deviations`."""
-    _copy(_column(particles, column), particles.shape[1], deviations, 1, len(deviations))
+    copy_strided(from_column(particles, column), particles.shape[1], deviations, 1, len(deviations))
     if is_angle:
         mean = math.atan2(_dot(weights, np.sin(deviations)), _dot(weights, np.cos(deviations)))
         deviations[:] = (deviations - mean + math.pi) % (2 * math.pi) - math.pi
@@ -171,6 +111,7 @@ def _weighted_dot(weights: Floats, first: Floats, second: Floats) -> float:
 @kernel
 def moments(particles: Floats, weights: Floats, angles: Mask) -> tuple[Floats, Floats]:
     """Means and standard deviations, each `(filters, dimension)` like `angles`."""
+    particles = np.ascontiguousarray(particles)
     filters, count, dimension = particles.shape
     means, stds = np.empty((filters, dimension)), np.empty((filters, dimension))
     deviations = np.empty(count)
@@ -184,6 +125,7 @@ def moments(particles: Floats, weights: Floats, angles: Mask) -> tuple[Floats, F
 @kernel
 def covariances(particles: Floats, weights: Floats, angles: Mask, rows: Ints, columns: Ints) -> tuple[Floats, Floats]:
     """The mean and covariance of the `(marginals, width)` columns of the filters in `rows`."""
+    particles = np.ascontiguousarray(particles)
     marginals, width = columns.shape
     means, matrices = np.empty((marginals, width)), np.empty((marginals, width, width))
     deviations = np.empty((width, particles.shape[1]))
@@ -203,9 +145,9 @@ def tabulated(particles: Floats, weights: Floats, angles: Mask, figures: int) ->
     """Each coordinate's `(1, 2)` mean and standard deviation, and for each filter its effective size and zeros."""
     means, stds = moments(particles, weights, angles)
     spreads, table = np.empty((means.size, 1, 2)), np.zeros((len(weights), figures))
-    _copy(means.ravel(), 1, _column(spreads, 0), 2, means.size)
-    _copy(stds.ravel(), 1, _column(spreads, 1), 2, stds.size)
-    _copy(effective_sizes(weights), 1, _column(table, 0), figures, len(table))
+    copy_strided(means.ravel(), 1, from_column(spreads, 0), 2, means.size)
+    copy_strided(stds.ravel(), 1, from_column(spreads, 1), 2, stds.size)
+    copy_strided(effective_sizes(weights), 1, from_column(table, 0), figures, len(table))
     return spreads, table
 
 
@@ -221,35 +163,5 @@ def inherited(weights: Floats, children: int) -> Floats:
     for row in range(len(weights)):
         share = weights[row] / children
         for child in range(children):
-            _copy(share, 1, shares[row, child:], children, len(share))
+            copy_strided(share, 1, shares[row, child:], children, len(share))
     return shares
-
-
-@kernel
-def take(particles: Floats, ancestors: Ints) -> Floats:
-    """The particles that `(filters, count)` ancestors name."""
-    taken = np.empty((len(ancestors), ancestors.shape[1], particles.shape[2]))
-    for row in range(len(taken)):
-        _take(particles[row], ancestors[row], taken[row])
-    return taken
-
-
-@kernel
-def take_in(particles: Floats, rows: Ints, ancestors: Ints) -> Floats:
-    """The same for the filters in the ascending `rows`, while the others keep their particles."""
-    taken, done = np.empty_like(particles), 0
-    for row in range(len(taken)):
-        if done < len(rows) and rows[done] == row:
-            _take(particles[row], ancestors[done], taken[row])
-            done += 1
-        else:
-            _copy(particles[row].ravel(), 1, taken[row].ravel(), 1, taken[row].size)
-    return taken
-
-
-@inlined
-def _take(particles: Floats, ancestors: Ints, taken: Floats) -> None:
-    for column in range(particles.shape[1]):
-        values, out = particles[:, column], taken[:, column]
-        for index in range(len(ancestors)):
-            out[index] = values[np.uint64(ancestors[index])]

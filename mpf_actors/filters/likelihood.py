@@ -8,11 +8,11 @@ from mpf_actors.arrays import Floats, Ints, Mask, plain
 from mpf_actors.errors import ModelError
 from mpf_actors.filters.batch import NO_DRAWS, Clock
 from mpf_actors.filters.closed_form import folded
-from mpf_actors.filters.kernels import add_rows, is_finite, reweigh
+from mpf_actors.filters.kernels import is_finite, reweigh
+from mpf_actors.filters.moving import add_rows
 from mpf_actors.filters.sensing import Seen, Sums
 from mpf_actors.filters.sensors import Sensors
 from mpf_actors.filters.tied import folded_log_likelihoods, tied_log_densities
-from mpf_actors.model.blame import explained
 from mpf_actors.model.distributions import Distribution, Mixture
 from mpf_actors.model.normal import Normal
 from mpf_actors.model.random import Random
@@ -128,11 +128,7 @@ class Evidence:
             if isinstance(law, Normal) and (law.correlation is not None or self.folded is not None):
                 tied.append((seen, law))
                 continue
-            score = law.joint_log_density if self.batch.structure.model.channels else law.log_density
-            try:
-                densities = score(sensors.shaped(self.readings.take(seen.terms, axis=0)))
-            except Exception as error:
-                raise explained(error, seen.call.place("observation", self.clock, 0)) from error
+            densities = sensors.score(seen, law, self.readings.take(seen.terms, axis=0), self.clock, self.random)
             shape = (len(seen.terms), samples)
             groups.append(
                 (seen.terms, plain(densities if densities.shape == shape else np.broadcast_to(densities, shape)))

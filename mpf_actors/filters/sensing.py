@@ -8,7 +8,7 @@ import numpy as np
 from mpf_actors.arrays import Floats, Ints, Mask, Ragged, grouped, plain, run_starts
 from mpf_actors.filters.batch import NO_DRAWS, Batch, Clock, Neighbours
 from mpf_actors.filters.calls import Call, arguments, require_shape
-from mpf_actors.filters.kernels import PADDING, add_rows
+from mpf_actors.filters.moving import PADDING, add_rows
 from mpf_actors.model.base import Step
 from mpf_actors.model.random import Random
 

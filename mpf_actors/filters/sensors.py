@@ -9,7 +9,8 @@ from mpf_actors.filters.batch import Batch, Clock, Summaries
 from mpf_actors.filters.calls import fitting
 from mpf_actors.filters.sensing import Seen, Stacks, Sums, Terms
 from mpf_actors.model.base import Step
-from mpf_actors.model.distributions import Distribution
+from mpf_actors.model.blame import explained
+from mpf_actors.model.distributions import Distribution, as_distribution
 from mpf_actors.model.random import Random
 
 
@@ -33,6 +34,21 @@ class Sensors:
 
         streams = random.fork("observation", seen.call.sensor[:, 0])
         return seen.call("observation", observation, clock, streams, seen.values.shape[1], seen.values)
+
+    def score(self, seen: Seen, law: Distribution, readings: Floats, clock: Clock, random: Random) -> Floats:
+        """The log densities of `(terms, channels)` readings under what `observe` returned."""
+        try:
+            return self._log_densities(law, readings)
+        except Exception as error:
+
+            def again(values: Floats, readings: Floats, step: Step) -> Floats:
+                returned = self.batch.structure.model.observation(values, step)
+                return self._log_densities(as_distribution(returned), readings)
+
+            # A distribution cannot be cut into rows, so the failing one is found by making it anew.
+            streams = random.fork("observation", seen.call.sensor[:, 0])
+            seen.call("observation", again, clock, streams, seen.values.shape[1], seen.values, readings)
+            raise explained(error, seen.call.place("observation", clock, 0)) from error
 
     def shaped(self, readings: Floats) -> Floats:
         """`(terms, channels)` readings with the axes of what `observation` returns."""
@@ -61,6 +77,10 @@ class Sensors:
         """Which of the model's readings stands at each place of `by_filter`."""
         channels = self.batch.structure.channels
         return self.by_filter(self.terms.sensor[:, None, None] * channels + np.arange(channels), 0)[..., 0]
+
+    def _log_densities(self, law: Distribution, readings: Floats) -> Floats:
+        score = law.joint_log_density if self.batch.structure.model.channels else law.log_density
+        return score(self.shaped(readings))
 
     @cached_property
     def _places(self) -> Ints:

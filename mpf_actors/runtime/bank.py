@@ -19,7 +19,8 @@ from mpf_actors.filters.method import Cloud
 from mpf_actors.filters.sensing import Terms
 from mpf_actors.filters.sensors import Sensors
 from mpf_actors.model.random import Random
-from mpf_actors.runtime.job import Estimates, Job, Report
+from mpf_actors.runtime.estimates import Estimates, Report
+from mpf_actors.runtime.job import Job
 
 
 class Bank:

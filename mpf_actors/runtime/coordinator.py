@@ -17,9 +17,10 @@ from mpf_actors.partition.partition import Partition
 from mpf_actors.partition.policy import Fixed, Policy, Verdict
 from mpf_actors.partition.regrouping import Change, applied, changes
 from mpf_actors.partition.routes import filtering_links, likelihood_terms, predictive_links
+from mpf_actors.runtime.estimates import Estimates
 from mpf_actors.runtime.holdings import narrowed
 from mpf_actors.runtime.hosts import Hosts
-from mpf_actors.runtime.job import Estimates, Job
+from mpf_actors.runtime.job import Job
 from mpf_actors.runtime.lookahead import Lookahead
 from mpf_actors.runtime.migration import migrate
 from mpf_actors.runtime.placement import Placement

@@ -6,8 +6,8 @@ import numpy as np
 
 from mpf_actors.arrays import Floats, Ints, Ragged, distinct, find
 from mpf_actors.filters.batch import Batch
-from mpf_actors.filters.kernels import take
 from mpf_actors.filters.method import Cloud
+from mpf_actors.filters.moving import take
 from mpf_actors.filters.resampling import systematic
 from mpf_actors.runtime.job import Job
 

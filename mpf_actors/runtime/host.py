@@ -15,8 +15,9 @@ from mpf_actors.filters.closed_form import allows_closed_form
 from mpf_actors.filters.sensing import Terms
 from mpf_actors.runtime import wire
 from mpf_actors.runtime.bank import Bank
+from mpf_actors.runtime.estimates import Estimates, Report
 from mpf_actors.runtime.holdings import Holding, Holdings, composed, marginal
-from mpf_actors.runtime.job import Estimates, Job, Report
+from mpf_actors.runtime.job import Job
 
 #: Numbers that a batch works on at a time: enough to hide Python's overhead, few enough to stay in cache.
 BATCH_NUMBERS = 2**16

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mpf_actors.filters import kernels, resampling
+from mpf_actors.exchange.gaussian import Gaussian
+from mpf_actors.filters import kernels, moving, resampling
 from mpf_actors.model.linear_algebra import root
 from mpf_actors.model.normal import Normal
 from mpf_actors.model.random import Random
@@ -10,10 +11,13 @@ from mpf_actors.model.random import Random
 
 def rehearse() -> None:
     random, sources, angles = Random(0), np.zeros((1, 1), np.int64), np.zeros((1, 1), bool)
-    particles = kernels.gather(random.normal(2, 1), 1, np.zeros((1, 1)), sources[None])[..., 0]
-    weights, _ = kernels.reweigh(random.uniform(2), Normal(0.0, 1.0).log_density(particles[..., 0]))
-    kernels.add_rows(weights, sources[0], weights.copy())
-    kernels.moments(particles, weights, angles)
+    foreign = Gaussian().draw(np.ones((1, 2)), 1, 2, random)[0]
+    particles = moving.gather(random.normal(2, 1), 1, foreign, sources[None])[..., 0]
+    kernels.is_finite(particles.ravel())
+    weights, _ = kernels.reweigh(kernels.even_weights(1, 2), Normal(0.0, 1.0).log_density(particles[..., 0]))
+    moving.add_rows(weights, sources[0], kernels.inherited(weights, 1))
+    kernels.tabulated(particles, weights, angles, 1)
     kernels.effective_sizes(weights)
     root(kernels.covariances(particles, weights, angles, sources[0], sources)[1])
-    kernels.take(particles, resampling.systematic(weights, 2, random))
+    ancestors = resampling.systematic(weights, 2, random)
+    moving.take_in(moving.take(particles, ancestors), sources[0], ancestors)

@@ -63,8 +63,8 @@ class Feed:
     def deliver(self, readings: Floats, send: Send) -> dict[int, Floats]:
         """Each host's `(terms, channels)` readings, with nan for what was lost on the way."""
         values = readings.reshape(-1, self._channels).take(self._terms.sensor, axis=0)
-        present: Any = slice(None) if is_finite(readings) else ~np.isnan(values).all(axis=1)
-        arrived = send(self._usual if isinstance(present, slice) or present.all() else self._usual.take(present))
+        present: Any = None if is_finite(values.ravel()) else ~np.isnan(values).all(axis=1)
+        arrived = send(self._usual if present is None or present.all() else self._usual.take(present))
         if arrived is not None:
-            values[np.arange(len(values))[present][~arrived]] = np.nan
+            values[~arrived if present is None else np.flatnonzero(present)[~arrived]] = np.nan
         return {host: values.take(rows, axis=0) for host, rows in self._rows.items()}

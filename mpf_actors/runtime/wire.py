@@ -12,7 +12,7 @@ from mpf_actors.arrays import Ragged
 from mpf_actors.exchange.links import Links, Mail, Memory
 from mpf_actors.filters.batch import Clock
 from mpf_actors.filters.sensing import Terms
-from mpf_actors.runtime.job import Estimates
+from mpf_actors.runtime.estimates import Estimates
 
 _RECORDS = {record.__name__: record for record in (Ragged, Links, Mail, Memory, Clock, Terms, Estimates)}
 _DTYPES = {name: np.dtype(name) for name in ("<f8", "<f4", "<f2", "<i8", "|i1", "|b1")}

@@ -3,9 +3,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
 
 import mpf_actors as mpf
+from mpf_actors.exchange.links import Links, Mail
 from mpf_actors.exchange.messages import Kind, decode, encode, envelope_sizes, payload_sizes
+from mpf_actors.exchange.sorter import Sorter
 from mpf_actors.runtime import wire
 from mpf_actors.runtime.routing import Round
 
@@ -34,6 +37,26 @@ def test_a_garbled_message_decodes_or_raises_value_error(place, garbage, dtype):
     except ValueError:
         return
     assert isinstance(sender, int) and isinstance(receiver, int) and kind in Kind and values.dtype == dtype
+
+
+@given(arrays(st.sampled_from(["f8", "f4", "f2", "i8", "i1", "?"]), array_shapes(min_dims=0, min_side=0)))
+def test_any_view_of_an_array_comes_off_the_wire_equal_and_writable(array):
+    arrived = wire.unpack(wire.pack(array.T))
+    np.testing.assert_array_equal(arrived, array.T, strict=True)
+    assert arrived.flags.writeable
+
+
+@given(st.lists(st.tuples(st.integers(0, 3), st.booleans()), min_size=1, max_size=12))
+def test_mail_with_gaps_reaches_the_place_of_each_link_and_joins_up_again(links):
+    places, filled = map(np.array, zip(*links, strict=True))
+    ids = np.arange(len(links))
+    sorter = Sorter([Links(ids, ids, ids[:, None])], lambda group: places)
+    by_place = sorter.split([Mail(ids[filled, None], None if filled.all() else filled)])
+    for place in set(places):
+        assert by_place[place][0].numbers[:, 0].tolist() == [id_ for id_ in ids if places[id_] == place and filled[id_]]
+    (joined,) = sorter.join(by_place)
+    assert joined.numbers[:, 0].tolist() == ids[filled].tolist()
+    assert filled.all() if joined.filled is None else (joined.filled == filled).all()
 
 
 def test_the_wire_builds_no_array_of_objects():

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import logsumexp, softmax
 
-from mpf_actors.filters.kernels import covariances, moments, reweigh
+from mpf_actors.filters.kernels import covariances, is_finite, moments, reweigh
 from mpf_actors.filters.resampling import RESAMPLING, one_per_family
 from mpf_actors.model.random import Random
 
@@ -22,6 +22,11 @@ def test_reweighing_is_a_softmax(factors):
     factors = np.array([[0.0, *factors]])
     weights, _ = reweigh(np.full(factors.shape, 1 / factors.size), factors)
     np.testing.assert_allclose(weights, softmax(factors), rtol=1e-10, atol=1e-300)
+
+
+@given(st.lists(st.floats(), max_size=40))
+def test_values_are_finite_where_numpy_says_so_even_if_their_sum_is_not(values):
+    assert is_finite(np.array(values, float)) == np.isfinite(values).all()
 
 
 def test_moments_agree_with_numpy_far_from_the_origin():

@@ -156,6 +156,21 @@ def test_an_exception_shows_the_line_the_step_and_the_subspace():
         mpf.run(Faulty(), np.zeros((5, 3)))
 
 
+def test_an_exception_in_a_users_density_names_the_subspace_whose_reading_raised_it():
+    class Picky(mpf.Distribution):
+        def log_density(self, value):
+            if (value < 0).any():
+                raise ValueError("a negative count")
+            return 0 * value
+
+    class Counting(Walk):
+        def observation(self, own, step):
+            return Picky()
+
+    with pytest.raises(mpf.ModelError, match=r"step 2, subspace 2 .*a negative count"):
+        mpf.run(Counting(), [[1, 1, 1], [1, 1, -1]])
+
+
 @pytest.mark.parametrize("method", ["transition", "observation"])
 def test_a_nan_from_the_model_is_reported_with_its_step_and_subspace(method):
     def poisoned(self, own, *rest):

@@ -13,7 +13,7 @@ from mpf_actors.filters.gaussian_sum.derivatives import Slopes, declared, differ
 from mpf_actors.filters.gaussian_sum.laws import Group
 from mpf_actors.filters.gaussian_sum.matrices import outer
 from mpf_actors.filters.gaussian_sum.response import Noise, Response, has_one_component_each
-from mpf_actors.filters.kernels import FIRST_SLOT
+from mpf_actors.filters.moving import FIRST_SLOT
 from mpf_actors.model.base import Step
 from mpf_actors.model.blame import blamed
 from mpf_actors.model.distributions import Distribution, Shape

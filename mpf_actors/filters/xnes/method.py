@@ -12,9 +12,10 @@ from mpf_actors.errors import ModelError
 from mpf_actors.filters.batch import Clock
 from mpf_actors.filters.dynamics import Motion
 from mpf_actors.filters.gaussian_sum.probe import Probe
-from mpf_actors.filters.kernels import inherited, reweigh, take
+from mpf_actors.filters.kernels import inherited, reweigh
 from mpf_actors.filters.likelihood import Evidence
 from mpf_actors.filters.method import Cloud, Method, Update
+from mpf_actors.filters.moving import take
 from mpf_actors.filters.resampling import systematic
 from mpf_actors.filters.xnes.density import Successors
 from mpf_actors.filters.xnes.proposal import Frame, Proposal
