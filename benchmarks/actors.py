@@ -2,7 +2,8 @@
 
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 import msgpack
 import numpy as np
@@ -62,15 +63,20 @@ def timed(work: Callable[[], object], repeats: int) -> np.ndarray:
     return (now() - began) / repeats
 
 
+@contextmanager
+def stepping(cells: int, actors: int, particles: int) -> Iterator[Callable[[], object]]:
+    ring = {"model": {"name": "ring_volatility", "dimension": cells}, "filter": {"particles": particles, "children": 4}}
+    generator = np.random.default_rng(0)
+    with mpf.Filter(ring, backend="ray", actors=actors) as live:
+        yield lambda: live.step(generator.normal(size=cells))
+
+
 def measured(
     cells: int, actors: int, particles: int, repeats: int, beside: Sequence[Callable[[], object]] = ()
 ) -> np.ndarray:
     """Medians of eleven turns, in which the steps and anything beside them alternate."""
-    ring = {"model": {"name": "ring_volatility", "dimension": cells}, "filter": {"particles": particles, "children": 4}}
-    generator = np.random.default_rng(0)
-    with mpf.Filter(ring, backend="ray", actors=actors) as live:
-        works = [lambda: live.step(generator.normal(size=cells)), *beside]
-        return np.median([[timed(work, repeats) for work in works] for _ in range(12)][1:], axis=0)
+    with stepping(cells, actors, particles) as step:
+        return np.median([[timed(work, repeats) for work in (step, *beside)] for _ in range(12)][1:], axis=0)
 
 
 def beside_bare(count: int) -> np.ndarray:
@@ -82,7 +88,8 @@ def beside_bare(count: int) -> np.ndarray:
 
 
 with connected(Runtime()):
-    (one,), (two,) = (measured(1000, actors, 1000, 8) for actors in (1, 2))
+    with stepping(1000, 2, 1000) as packed:
+        one, two = measured(1000, 1, 1000, 8, [packed])
     print(
         f"\n1,000 cells of 1,000 × 4: one actor {1e3 * one[0]:.0f} ms, two {1e3 * two[0]:.0f} "
         f"ms, {one[0] / two[0]:.2f} times as fast"

@@ -7,10 +7,12 @@ import time
 from pathlib import Path
 
 RING = Path(__file__).parents[1] / "examples/ring.toml"
+RUN = ["-m", "mpf_actors", "run", RING, "--backend", "local"]
 COMMANDS = {
     "import numpy": ["-c", "import numpy"],
     "mpf --help": ["-m", "mpf_actors", "--help"],
-    "mpf run ring.toml --backend local": ["-m", "mpf_actors", "run", RING, "--backend", "local"],
+    "mpf run ring.toml --backend local": RUN,
+    "the same without its report": [*RUN, "--set", "output.report=false"],
 }
 
 for name, arguments in COMMANDS.items():

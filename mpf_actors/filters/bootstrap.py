@@ -46,9 +46,8 @@ class Bootstrap(EnsembleMethod):
         weights, log_likelihood, starved = evidence.weigh(prediction.particles, prediction.weights, share)
         posterior = Trail(prediction.particles, weights, prediction.past)
         for stage in range(1, self.tempering):
-            resampled = posterior.descendants(
-                self._ancestors(posterior.weights, count, evidence.paired, random.fork(stage))
-            )
+            ancestors = self._ancestors(posterior.weights, count, evidence.paired, random.fork(stage))
+            resampled = posterior.descendants(ancestors)
             moved = spread_out(resampled, evidence.batch.angles, _STAGE_JITTER, 1.0, random.fork(stage))
             posterior = moved._replace(weights=evidence.weigh(*moved[:2], share)[0])
         return Update(self._downsampled(posterior, evidence, random), posterior, log_likelihood, starved)

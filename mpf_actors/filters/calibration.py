@@ -42,9 +42,8 @@ def outliers(prediction: Any, evidence: Evidence) -> Floats:
             raise explained(error, seen.call.place("observation", clock, 0)) from error
         for channel, part in enumerate(getattr(law, "elements", [law] * channels)):
             if isinstance(part, WrappedNormal):
-                draws[..., channel] = readings[:, channel, None] + wrapped(
-                    draws[..., channel] - readings[:, channel, None]
-                )
+                reading = readings[:, channel, None]
+                draws[..., channel] = reading + wrapped(draws[..., channel] - reading)
         _count(draws, readings, streams.uniform(channels), sensors.terms.owned.take(seen.terms), seen.call.rows, counts)
     return counts
 

@@ -59,9 +59,8 @@ class Evidence:
     def predict(self, particles: Floats) -> Predicted:
         """The distribution of every term's reading, for each particle and foreign draw."""
         sensing = self.sensors.sensing
-        self.evaluations += particles.shape[1] * (
-            np.where(sensing.coupled, self._repeats, 1) if self._repeats > 1 else 1
-        )
+        met = np.where(sensing.coupled, self._repeats, 1) if self._repeats > 1 else 1
+        self.evaluations += particles.shape[1] * met
         if not len(self.readings):
             return []
         if self.folded is not None and isinstance(sensing, Sums):

@@ -24,7 +24,7 @@ REQUIRED = inspect.Parameter.empty
 _NAMING = ("state", "angles", "position", "channels")
 
 
-@dataclass(slots=True)
+@dataclass(slots=True)  # one is made for every call of the model, and a frozen one takes four times as long
 class Step:
     """When, and for what, a model's method is being called.
 

@@ -18,6 +18,7 @@ _COLLAPSED_SIZE, _COLLAPSED_STEPS = 2.0, 10
 # A cumulative-sum test of "60% of readings fall outside their interval" against the stated 10%.
 _GAIN, _LOSS = np.log(0.6 / OUTSIDE_CHANCE), np.log((1 - OUTSIDE_CHANCE) / 0.4)
 _SILENT_STEPS = 5
+# In the order in which `_watch` marks them.
 _PROBLEMS = {
     "diverged": "the filter has diverged: its readings keep falling outside its predictions. Check the model against "
     "the data, raise its process noise, or set filter.inflation or filter.jitter.",
@@ -106,11 +107,9 @@ def _watch(figures: Floats, ids: Ints, alarm: float, doubt: Floats, thin: Ints, 
         doubted = max(doubt[id_] + (outside * _GAIN - (tested - outside) * _LOSS) / max(tested / 2, 1.0), 0.0)
         doubt[id_] = doubted if doubted < alarm else 0.0
         thin[id_] = thin[id_] + 1 if size < _COLLAPSED_SIZE else 0
-        troubled[0, row], troubled[1, row], troubled[2, row] = (
-            doubted >= alarm,
-            starved > 0,
-            thin[id_] == _COLLAPSED_STEPS,
-        )
+        troubled[0, row] = doubted >= alarm
+        troubled[1, row] = starved > 0
+        troubled[2, row] = thin[id_] == _COLLAPSED_STEPS
         all_tested += tested
         all_outside += outside
     return troubled.sum(), int(all_tested), int(all_outside)
