@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mpf_actors.arrays import Floats, Ints, Mask
-from mpf_actors.filters.moving import copy_strided, from_column
+from mpf_actors.filters.moving import copy_strided
 from mpf_actors.model.elementary import exp, inlined, kernel, log, reduction
 
 
@@ -89,7 +89,7 @@ def effective_sizes(weights: Floats) -> Floats:
 @inlined
 def _centre(particles: Floats, column: int, weights: Floats, is_angle: bool, deviations: Floats) -> float:
     """Return the weighted mean of one filter's column, and leave each value's deviation from it in `deviations`."""
-    copy_strided(from_column(particles, column), particles.shape[1], deviations, 1, len(deviations))
+    copy_strided(particles.ravel(), column, particles.shape[1], deviations, 0, 1, len(deviations))
     if is_angle:
         mean = math.atan2(_dot(weights, np.sin(deviations)), _dot(weights, np.cos(deviations)))
         deviations[:] = (deviations - mean + math.pi) % (2 * math.pi) - math.pi
@@ -145,9 +145,9 @@ def tabulated(particles: Floats, weights: Floats, angles: Mask, figures: int) ->
     """Each coordinate's `(1, 2)` mean and standard deviation, and for each filter its effective size and zeros."""
     means, stds = moments(particles, weights, angles)
     spreads, table = np.empty((means.size, 1, 2)), np.zeros((len(weights), figures))
-    copy_strided(means.ravel(), 1, from_column(spreads, 0), 2, means.size)
-    copy_strided(stds.ravel(), 1, from_column(spreads, 1), 2, stds.size)
-    copy_strided(effective_sizes(weights), 1, from_column(table, 0), figures, len(table))
+    copy_strided(means.ravel(), 0, 1, spreads.ravel(), 0, 2, means.size)
+    copy_strided(stds.ravel(), 0, 1, spreads.ravel(), 1, 2, stds.size)
+    copy_strided(effective_sizes(weights), 0, 1, table.ravel(), 0, figures, len(table))
     return spreads, table
 
 
@@ -160,8 +160,7 @@ def even_weights(filters: int, count: int) -> Floats:
 def inherited(weights: Floats, children: int) -> Floats:
     """Each weight in equal parts for its children, side by side."""
     shares = np.empty((len(weights), weights.shape[1] * children))
-    for row in range(len(weights)):
-        share = weights[row] / children
-        for child in range(children):
-            copy_strided(share, 1, shares[row, child:], children, len(share))
+    each, out = weights.ravel() / children, shares.ravel()
+    for child in range(children):
+        copy_strided(each, 0, 1, out, child, children, len(each))
     return shares

@@ -16,34 +16,34 @@ def gather(particles: Floats, repeats: int, foreign: Floats, sources: Ints) -> F
 
     Each own particle stands `repeats` times in a row, while the `(slots, draws)` foreign values cycle.
     """
-    particles = np.ascontiguousarray(particles)
     _, count, dimension = particles.shape
     rows, size, stack = sources.shape
-    samples, draws = count * repeats, foreign.shape[1]
-    values, width = np.empty((rows, samples, size, stack)), size * stack
-    for row in range(rows):
-        for place, source in enumerate(sources[row].flat):
-            out = from_column(values[row], place)
-            if source >= 0:
-                own = from_column(particles[source // dimension], source % dimension)
-                for copy in range(repeats):
-                    copy_strided(own, dimension, out[copy * width :], repeats * width, count)
-            elif source == PADDING or draws == 1:
-                out[::width] = np.nan if source == PADDING else foreign[FIRST_SLOT - source, 0]
-            else:
-                drawn = foreign[FIRST_SLOT - source]
-                for start in range(0, samples, draws):
-                    copy_strided(drawn, 1, out[start * width :], width, min(draws, samples - start))
+    samples, draws, width = count * repeats, foreign.shape[1], size * stack
+    values = np.empty((rows, samples, size, stack))
+    own, drawn, out = particles.ravel(), foreign.ravel(), values.ravel()
+    for index, source in enumerate(sources.ravel()):
+        top, slot = _top(index, samples, width), (FIRST_SLOT - source) * draws
+        if source >= 0:
+            start = _top(source, count, dimension)
+            for copy in range(repeats):
+                copy_strided(own, start, dimension, out, top + copy * width, repeats * width, count)
+        elif source == PADDING:
+            out[top : top + samples * width : width] = np.nan
+        elif draws == 1:
+            copy_strided(drawn, slot, 0, out, top, width, samples)
+        else:
+            for done in range(0, samples, draws):
+                copy_strided(drawn, slot, 1, out, top + done * width, width, min(draws, samples - done))
     return values
 
 
 @kernel
 def scatter(values: Floats, sources: Ints, particles: Floats) -> None:
     """Write `(rows, particles, width)` values to the columns that `gather` would read them from."""
-    (rows, count, width), dimension = values.shape, particles.shape[2]
-    for row, place in np.ndindex(rows, width):
-        owner, column = divmod(sources[row, place], dimension)
-        copy_strided(from_column(values[row], place), width, from_column(particles[owner], column), dimension, count)
+    (_, count, width), dimension = values.shape, particles.shape[2]
+    given, out = values.ravel(), particles.reshape(-1)
+    for index, source in enumerate(sources.ravel()):
+        copy_strided(given, _top(index, count, width), width, out, _top(source, count, dimension), dimension, count)
 
 
 @kernel
@@ -74,7 +74,7 @@ def take_in(particles: Floats, rows: Ints, ancestors: Ints) -> Floats:
             _take(particles[row], ancestors[done], taken[row])
             done += 1
         else:
-            copy_strided(particles[row].ravel(), 1, taken[row].ravel(), 1, taken[row].size)
+            copy_strided(particles[row].ravel(), 0, 1, taken[row].ravel(), 0, 1, taken[row].size)
     return taken
 
 
@@ -87,13 +87,14 @@ def _take(particles: Floats, ancestors: Ints, taken: Floats) -> None:
 
 
 @inlined
-def from_column(table: Floats, column: int) -> Floats:
-    """The table's numbers from the top of a column on. A table that is not contiguous is copied each time."""
-    return table.ravel()[column:]
+def _top(column: int | np.int64, length: int, width: int) -> int:
+    """Where a column starts among the flat numbers of `(length, width)` tables, whose columns are counted through."""
+    table, within = divmod(column, width) if width > 1 else (column, 0)
+    return int(table * length * width + within)
 
 
 @inlined
-def copy_strided(values: Floats, step: int, out: Floats, out_step: int, count: int) -> None:
-    """Unlike a loop over strided views, this one vectorises where both steps turn out to be one."""
+def copy_strided(values: Floats, start: int, step: int, out: Floats, out_start: int, out_step: int, count: int) -> None:
+    """Between flat arrays. Views would cost as much to make as a short run does to copy, and would not vectorise."""
     for index in range(count):
-        out[np.uint64(index * out_step)] = values[np.uint64(index * step)]
+        out[np.uint64(out_start + index * out_step)] = values[np.uint64(start + index * step)]
