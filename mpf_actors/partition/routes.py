@@ -26,8 +26,8 @@ def likelihood_terms(structure: Structure, partition: Partition, reads: Ragged, 
     sensors, filters = np.divmod(keys, structure.components)
     tapers, owners = np.ones(len(keys)), run_starts(sensors)
     if halo and len(partition.ids) > 1:
-        nearby = nearby_sensors(structure, partition.owner, keys, halo)
-        filters, sensors, tapers = map(np.concatenate, zip((filters, sensors, tapers), nearby, strict=True))
+        hearers, nearby, fading = nearby_sensors(structure, partition.owner, keys, halo)
+        filters, sensors, tapers = np.append(filters, hearers), np.append(sensors, nearby), np.append(tapers, fading)
     owned = np.zeros(len(sensors), bool)
     owned[owners] = True
     order = np.argsort(filters * 2 + ~owned, kind="stable")

@@ -173,4 +173,5 @@ def curve(axes: Axes, x: Any, y: Any, **style: Any) -> Line2D:
     if (alone := isolated(~np.isnan(values))).any():
         dot = 5 if len(values) < 30 else 2.5
         style = {"marker": "o", "markersize": dot, "markeredgewidth": 0, "markevery": alone.tolist()} | style
-    return axes.plot(x, values, **{"linewidth": 1.3 if len(values) < 300 else 0.7} | style)[0]
+    style.setdefault("linewidth", 1.3 if len(values) < 300 else 0.7)
+    return axes.plot(x, values, **style)[0]
