@@ -166,9 +166,11 @@ def _settle(bits: np.uint64) -> float:
 @kernel
 def _fill_normal(key: bytes, rows: Ints, draws: Floats) -> None:
     hashed, count = _hashed(key), len(draws) // max(len(rows), 1)
+    words = np.empty(count, np.uint64)
     for row in range(len(rows)):
         state, out = _first_state(hashed, rows[row]), draws[row * count :]
-        for index in range(count):
-            state, bits = following(state)
+        for index in range(count):  # on its own this loop vectorises, which the next cannot
+            state, words[index] = following(state)
+        for index, bits in enumerate(words):
             layer, value = _candidate(bits)
             out[index] = value if abs(value) < _EDGES[np.uint64(layer + 1)] else _settle(bits)
