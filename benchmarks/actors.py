@@ -100,21 +100,26 @@ with connected(Runtime()):
     steps = {count: measured(count, count, 20, 800 // count)[0] for count in (2, 10)}
     an_actor, a_call = (steps[10][1:] - steps[2][1:]) / 8
     fixed = steps[2][1] - 2 * an_actor
-    a_filter, a_sample = (wide[1] - steps[2][1]) / 100_000, one[2] / 4e6
+    a_filter = (wide[1] - steps[2][1]) / 100_000
+    # From runs that keep both cores busy, as each is then slower than it is alone.
+    a_cloud, a_sample = np.linalg.solve([[1000, 4e6], [100_000, 8e6]], np.array([two[2], wide[2]]) - 2 * a_call)
     print(f"\nCoordinator: {1e3 * fixed:.2f} ms + {1e3 * an_actor:.2f} ms an actor + {1e9 * a_filter:.0f} ns a filter")
-    print(
-        f"Actor: {1e3 * a_call:.2f} ms a call + {1e9 * a_sample:.0f} ns a sample\n\n cells  "
-        "particles  actors  predicted, ms  measured, ms"
-    )
+    print(f"Actor: {1e3 * a_call:.2f} ms a call + {1e9 * a_cloud:.0f} ns a filter + {1e9 * a_sample:.0f} ns a sample")
+    print("\n cells  particles  actors  predicted, ms  measured, ms")
     for cells, particles, actors in ((16, 20, 16), (4000, 50, 8), (20_000, 100, 2)):
-        each = a_call + a_sample * 4 * particles * cells / actors
-        serial = fixed + an_actor * actors + a_filter * cells
-        predicted = max(serial + each, (serial + actors * each) / CORES)
+        each = a_call + (a_cloud + a_sample * 4 * particles) * cells / actors
+        predicted = fixed + an_actor * actors + a_filter * cells + each * max(1, actors / CORES)
         print(
             f"{cells:6,} {particles:10} {actors:7} {1e3 * predicted:14.1f} "
             f"{1e3 * measured(cells, actors, particles, 12)[0, 0]:13.1f}",
             flush=True,
         )
+
+    print("\n    cells  samples a cell  actors at which the coordinator works as long as each, given a core each")
+    for cells, samples in ((1000, 4000), (1_000_000, 120), (100_000, 10_000)):
+        work = (a_cloud + a_sample * samples) * cells
+        limit = np.roots([an_actor, fixed + a_filter * cells - a_call, -work]).max()
+        print(f"{cells:9,} {samples:15,} {limit:7.0f}")
 
     print("\nactors  step, ms  bare, ms  ratio  bound   CPU an actor, ms: coordinator, actor (bare: driver, actor)")
     for count in (2, 8, 20):

@@ -19,6 +19,7 @@ from mpf_actors.studies.papers import lorenz96
 from mpf_actors.studies.papers.targets import close_passes
 
 Curve = list[tuple[int, float, float]]  # particles, seconds a run, error
+PEER_PARTICLES = (1000, 10_000, 100_000)
 
 
 def ours(scenario: dict, data: list[mpf.Series], **settings: object) -> dict:
@@ -58,11 +59,7 @@ def ring() -> dict[str, Curve]:
     scenario = {"model": {"name": "ring_volatility", "dimension": 50, "coupling": 0.3}, "steps": 50}
     motion = 0.7 * np.eye(50) + 0.3 * np.roll(np.eye(50), 1, axis=0)
     arrays = {"motion": motion, "noise": np.eye(50), "start": np.zeros(50), "prior": np.eye(50)}
-    counts = {
-        "mpf-actors": (5, 20, 120, 1000),
-        "particles": (1000, 10_000, 50_000),
-        "stonesoup": (1000, 10_000, 50_000),
-    }
+    counts = {"mpf-actors": (5, 20, 120, 1000), "particles": PEER_PARTICLES, "stonesoup": PEER_PARTICLES}
     return curves(scenario, 2, arrays, lambda missed: np.mean(missed**2), {}, counts)
 
 
@@ -80,7 +77,7 @@ def targets() -> dict[str, Curve]:
     def position_error(missed: np.ndarray) -> float:
         return np.linalg.norm(missed.reshape(-1, 4)[:, :2], axis=1).mean()
 
-    counts = {"mpf-actors": (30, 100, 400), "particles": (1000, 10_000), "stonesoup": (1000, 10_000)}
+    counts = {"mpf-actors": (30, 100, 400), "particles": PEER_PARTICLES, "stonesoup": PEER_PARTICLES}
     return curves(scenario, 3, arrays, position_error, {"jitter": 0.5}, counts)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 def time_runs(filtered: Callable[[np.ndarray], np.ndarray], runs: np.ndarray) -> None:
     """Print the seconds and the means of each run's readings, after a few steps that compile whatever needs it."""
+    np.random.seed(0)  # noqa: NPY002, as both peers draw from NumPy's global generator
     filtered(runs[0, :3])
     means, seconds = [], []
     for readings in runs:
