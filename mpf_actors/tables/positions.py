@@ -23,6 +23,7 @@ _AXES = {
     "latitude": frozenset({"lat", "latitude"}),
 }
 _DEGREES = ((-180, 360), (-90, 90))
+_SUMMARY_NAMES = frozenset({"total", "totals", "grand total", "sum", "mean", "average"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,9 @@ def read_positions(path: Any) -> Positions:
         name = from_cell(cells[identity])
         if not name:
             raise origin.error("the id is missing.", row, table.names[identity])
+        if row_of and row == rows[-1][0] and name.casefold().rstrip(": ") in _SUMMARY_NAMES:
+            advice = "Remove the row, or move it up if it is a place."
+            raise origin.error(f"{quoted(name)} seems to sum up the rows above. {advice}", row, table.names[identity])
         if row_of.setdefault(name, row) != row:
             raise origin.error(f"{quoted(name)} is also in row {row_of[name]}.", row, table.names[identity])
         place = numbers.read([cells[index] for index in axes], row, columns)

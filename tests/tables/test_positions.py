@@ -21,7 +21,7 @@ def test_ids_stay_text_and_axes_are_found_by_name(save, content):
 
 @pytest.mark.parametrize("column", ["id", "place"])
 def test_the_first_place_is_kept_whatever_its_name(save, column):
-    for name in ("#1", "Station", "NA"):
+    for name in ("#1", "Station", "NA", "Total"):
         assert read_positions(save(f"{column},x,y\n{name},1,2\nb,3,4\n")).names == (name, "b")
 
 
@@ -38,6 +38,8 @@ def test_longitude_is_stored_before_latitude(save):
     ("content", "message"),
     [
         ("id,x,y\na,1,2\na,3,4\n", 'row 3, column "id": "a" is also in row 2'),
+        ("id,x,y\na,1,2\nb,3,4\nTOTAL:,4,6\n\n", 'row 4, column "id": "TOTAL:" seems to sum up the rows above'),
+        ("id,lat,lon\na,1,2\nb,3,4\nAverage,2,3\n", '"Average" seems to sum up'),
         ("id,x,y\na,1,\n", 'row 2, column "y": the coordinate is missing'),
         ("id,x,y\na,1,far\n", r'"far" is not a number\.$'),
         ("id,lat,lon\na,120,30\n", "120 is not between -90 and 90"),
