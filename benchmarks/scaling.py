@@ -85,5 +85,6 @@ if __name__ == "__main__":
         figure = Figure(figsize=(9, 3), layout="constrained")
         for axes, (noun, by_size) in zip(figure.subplots(1, 2), times.items(), strict=True):
             axes.semilogx(list(by_size), list(by_size.values()), "o-")
-            axes.set(xlabel=f"{noun.capitalize()}s", ylabel=f"µs a {noun} and step", ylim=0)
+            top = 1.2 * max(by_size.values())
+            axes.set(xlabel=f"{noun.capitalize()}s", ylabel=f"µs a {noun} and step", ylim=(0, top))
         figure.savefig(sys.argv[-1], dpi=100)
