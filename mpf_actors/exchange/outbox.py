@@ -33,11 +33,18 @@ class Outbox:
         mail = Mail(self._scheme.encoded(self._scheme.summarise(marginals, count, random)))
         return mail if self.memory is None else mail.keeping(self._has_news(marginals, self.memory))
 
+    def forget(self) -> None:
+        """Make the next summary on every link news."""
+        if self.memory is not None:
+            self.memory.values[:] = np.inf
+
     def _has_news(self, marginals: Marginals, memory: Memory) -> Mask:
         means, covariances = marginals.moments()
         now = np.stack([means, np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))], axis=-1)
         sent, silence = memory.values.reshape(now.shape), memory.ages.reshape(means.shape)
-        news = np.abs(now - sent).max(axis=(1, 2)) >= self._scheme.threshold
+        moved, angles = np.abs(now - sent), self._batch.angles[self._rows[:, None], self._columns]
+        moved[angles, 0] = np.minimum(moved[angles, 0], np.abs(2 * np.pi - moved[angles, 0]))
+        news = moved.max(axis=(1, 2)) >= self._scheme.threshold
         news |= silence.max(axis=1) >= self._scheme.max_silence
         silence += 1
         sent[news], silence[news] = now[news], 0

@@ -12,6 +12,8 @@ from mpf_actors.exchange.links import Links, Mail, Memory
 from mpf_actors.exchange.scheme import Scheme
 from mpf_actors.filters.batch import Batch, Clock
 from mpf_actors.filters.dynamics import Dynamics
+from mpf_actors.filters.ensemble import centred
+from mpf_actors.filters.kernels import even_weights
 from mpf_actors.model.linear_algebra import root
 from mpf_actors.model.random import Random
 
@@ -46,6 +48,11 @@ class RecollectingInbox(Inbox):
         self.memory.ages[unheard] = self._patience
         self._known[:] = True
         self._overlay(self.memory.values, random.fork("kept"), balanced=True)
+
+    def start_from(self, other: "RecollectingInbox") -> None:
+        """Know just what another inbox on the same links does."""
+        self.memory.values[:], self.memory.ages[:] = other.memory.values, other.memory.ages
+        self._known[:] = other._known
 
     def draw(self, count: int, random: Random) -> Floats:
         first = int(random.common().uniform(1)[0, 0] * SAMPLES)
@@ -94,12 +101,19 @@ class _Ghosts:
     def advance(self, samples: Floats, unheard: Mask, outdated: Mask, clock: Clock, random: Random) -> None:
         """Start the unheard from the prior, and move the outdated one step on."""
         if (rows := unheard[self._slots[:, 0]]).any():
-            samples[self._slots[rows]] = self._dynamics.prior(SAMPLES, clock, random)[rows].transpose(0, 2, 1)
+            samples[self._slots[rows]] = self._unwrapped(self._dynamics.prior(SAMPLES, clock, random))[rows]
         if (rows := outdated[self._slots[:, 0]]).any():
             self._samples = before = samples[self._slots]
             particles = np.ascontiguousarray(before.transpose(0, 2, 1))
             after = self._dynamics.propagate(particles, 1, self.draw(SAMPLES, random), clock, random)
-            samples[self._slots[rows]] = _no_narrower(after.transpose(0, 2, 1)[rows], before[rows])
+            samples[self._slots[rows]] = _no_narrower(self._unwrapped(after)[rows], self._unwrapped(particles)[rows])
+
+    def _unwrapped(self, particles: Floats) -> Floats:
+        """Particles as `(rows, size, samples)`, with angles side by side, so that their plain moments are right."""
+        if (angles := self._batch.angles).any():
+            mean, deviations = centred(particles, even_weights(*particles.shape[:2]), angles)
+            particles = np.where(angles[:, None], mean + deviations, particles)
+        return particles.transpose(0, 2, 1)
 
 
 def _ghosts(batch: Batch, keys: Ints) -> list[_Ghosts]:

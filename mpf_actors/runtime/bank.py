@@ -93,12 +93,12 @@ class Bank:
         """Take the forecast to `ahead` steps past the belief. Returns its summaries, and its means beside its stds."""
         step = clock.number - ahead
         random = self._random.fork(step).fork("forecast").fork(ahead)
-        cloud = self._forecast if ahead else Cloud(*self.belief[:2])
         if ahead:
-            cloud = cloud._replace(
-                particles=self._motion(Kind.FORECAST, clock, mail, random).propagate(cloud.particles)
-            )
-        self._forecast = cloud
+            motion = self._motion(Kind.FORECAST, clock, mail, random)
+            self._forecast = self._forecast._replace(particles=motion.propagate(self._forecast.particles))
+        else:
+            self._begin_forecast()
+        cloud = self._forecast
         is_last = ahead == self.job.method.horizon
         posted = [] if is_last else self._post(Kind.FORECAST, cloud, self._random.fork(clock.number))
         return posted, np.stack(moments(*cloud, self.batch.angles), axis=-1).reshape(-1, 2)
@@ -107,6 +107,15 @@ class Bank:
         inbox = self.inboxes[round_]
         heard = [inbox.memory] if isinstance(inbox, RecollectingInbox) else []
         return heard, [outbox.memory for outbox in self.outboxes[round_] if outbox.memory is not None]
+
+    def _begin_forecast(self) -> None:
+        """From the present: what the links remember of the last forecast lies a horizon ahead."""
+        self._forecast = Cloud(*self.belief[:2])
+        present, future = self.inboxes[Kind.FILTERING], self.inboxes[Kind.FORECAST]
+        if isinstance(present, RecollectingInbox) and isinstance(future, RecollectingInbox):
+            future.start_from(present)
+        for outbox in self.outboxes[Kind.FORECAST]:
+            outbox.forget()
 
     def _report(self, posterior: Any, random: Random, with_covariances: bool) -> Report:
         estimates = Estimates.of(posterior, self.batch.angles, self.job.method.lag)
