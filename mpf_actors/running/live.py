@@ -68,7 +68,7 @@ class Filter:
         """
         if self._is_closed:
             raise MpfError("this filter has been closed, or has failed")
-        values, known = self._values(readings), np.array(inputs, float)
+        values, known = self._values(readings), _numbers(inputs)
         at = (self._time or 0.0) + self._structure.model.time_step if time is None else float(time)
         if not math.isfinite(at) or (self._time is not None and at <= self._time):
             raise InputError(f"time: {at:g} does not come after the last step's, {self._time}")
@@ -118,7 +118,7 @@ class Filter:
                     raise InputError(f'readings: there is no sensor "{name}". {suggestion(str(name), names)}')
                 readings[place] = value
         try:
-            values = np.array(readings, float).ravel()
+            values = _numbers(readings).ravel()
         except (TypeError, ValueError) as error:
             raise InputError(f"readings: expected numbers, with nan for a missing one ({error})") from None
         if len(values) != count:
@@ -128,3 +128,8 @@ class Filter:
                 f'readings: that of "{self._structure.reading_names[np.isinf(values).argmax()]}" is infinite'
             )
         return values
+
+
+def _numbers(given: Any) -> Floats:
+    """A copy, with nan for whatever is masked."""
+    return np.array(np.ma.filled(given.astype(float), np.nan) if np.ma.isMaskedArray(given) else given, np.float64)

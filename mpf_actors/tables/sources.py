@@ -113,7 +113,7 @@ def _pandas_table(frame: Any, origin: Origin, options: TableOptions) -> Table:
 
 def _array_table(source: Any, origin: Origin, options: TableOptions) -> Table:
     try:
-        array = source if isinstance(source, np.ndarray) else np.asarray(source)
+        array = source if np.ma.isMaskedArray(source) else np.asarray(source)
     except ValueError:
         raise origin.error("the rows differ in length. Use NaN for a missing reading.") from None
     if array.ndim not in (1, 2):

@@ -28,6 +28,12 @@ def test_noise_follows_uneven_time_steps():
     np.testing.assert_allclose(np.square(stds), np.outer([2, 2.25, 11.25], np.ones(3)), rtol=0.04)
 
 
+def test_a_masked_reading_is_missing():
+    with mpf.Filter(Walk()) as masked, mpf.Filter(Walk()) as plain:
+        estimate = masked.step(np.ma.masked_equal([1, -999, 2], -999))
+        np.testing.assert_array_equal(estimate.mean, plain.step([1, np.nan, 2]).mean)
+
+
 def test_known_inputs_reach_the_transition():
     class Driven(Walk):
         def transition(self, own, parents, step):

@@ -60,6 +60,7 @@ def test_every_named_source_gives_the_same_series(tmp_path, kind):
     "source",
     [
         np.array(VALUES),
+        np.array(VALUES).view(np.matrix),
         [[1.5, None], [2, 3]],
         np.ma.masked_equal([[1.5, 9], [2, 3]], 9),
         pd.DataFrame(VALUES),
