@@ -8,7 +8,7 @@ import numpy as np
 from mpf_actors.arrays import Floats, Ints
 from mpf_actors.filters.dynamics import Motion
 from mpf_actors.filters.ensemble import EnsembleMethod, Trail, spread_out
-from mpf_actors.filters.integration import allows_integration, integrated
+from mpf_actors.filters.integration import integrated
 from mpf_actors.filters.kernels import effective_sizes
 from mpf_actors.filters.likelihood import Evidence
 from mpf_actors.filters.method import Update
@@ -35,10 +35,8 @@ class Bootstrap(EnsembleMethod):
 
     def predict(self, belief: Trail, motion: Motion, random: Random) -> Trail:
         batch, lattice = motion.dynamics.batch, self.noise == "lattice"
-        if lattice and motion.gaussians and batch.dimension == 1 and allows_integration(batch.structure, motion.clock):
-            return belief.followed_by(
-                integrated(motion.dynamics, motion.gaussians, belief.particles, self.children, motion.clock, random)
-            )
+        if lattice and motion.gaussians and batch.dimension == 1 and not batch.structure.is_vector:
+            return belief.followed_by(integrated(motion, motion.gaussians, belief.particles, self.children))
         return belief.followed_by(motion.propagate(belief.particles, self.children, lattice))
 
     def update(self, prediction: Trail, evidence: Evidence, random: Random) -> Update:

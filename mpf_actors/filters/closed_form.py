@@ -19,29 +19,34 @@ from mpf_actors.model.random import Random
 from mpf_actors.model.structure import Structure
 
 _SPAN = math.sqrt(3)  # in standard deviations; matches a Gaussian's fourth moment
+_TRIAL_TOTALS = (-1e4, -3.0, 0.5, 7.0, 1e4)
 
 
-def allows_closed_form(structure: Structure, clock: Clock) -> bool:
-    """Whether every reading is its sum of contributions, plus an offset and normal noise of fixed spread."""
-    if not structure.additive:
-        return False
-    channels = (structure.channels,) * bool(structure.model.channels)
-    totals = np.zeros((structure.sensors, 5, *channels))
-    np.moveaxis(totals, 1, -1)[...] = [-1e4, -3.0, 0.5, 7.0, 1e4]
+class ClosedFormTest:
+    """Whether every reading is its sum of contributions, plus an offset and normal noise of fixed spread.
 
-    def is_shifted_normal(totals: Floats, step: Step) -> bool:
+    A model may change its form at any step, so each is tested. All sensors are, so that all hosts agree.
+    """
+
+    def __init__(self, structure: Structure) -> None:
+        sensors, channels = np.arange(structure.sensors), (structure.channels,) * bool(structure.model.channels)
+        self._model, self._random = structure.model, Random(0, sensors)
+        self._call = Call(Batch.whole(structure), np.zeros_like(sensors), sensors[:, None], sensors[:, None])
+        self._totals = np.zeros((structure.sensors, len(_TRIAL_TOTALS), *channels))
+        np.moveaxis(self._totals, 1, -1)[...] = _TRIAL_TOTALS
+
+    def passes(self, clock: Clock) -> bool:
+        return self._call("observation", self._is_shifted_normal, clock, self._random, len(_TRIAL_TOTALS), self._totals)
+
+    def _is_shifted_normal(self, totals: Floats, step: Step) -> bool:
         try:
-            noise = fitting(structure.model.observation(totals.copy(), step), totals.shape)
-        except ValueError:  # the trial totals may be ones that the model rules out
+            noise = fitting(self._model.observation(totals.copy(), step), totals.shape)
+        except Exception:  # the trial totals may be ones that the model rules out
             return False
         if type(noise) is not Normal:
             return False
         offsets, stds = noise.mean - totals, np.broadcast_to(noise.std, totals.shape)
-        return np.allclose(offsets, offsets[:, :1], rtol=0, atol=1e-6) and bool((stds == stds[:, :1]).all())
-
-    sensors = np.arange(structure.sensors)
-    call = Call(Batch.whole(structure), np.zeros_like(sensors), sensors[:, None], sensors[:, None])
-    return call("observation", is_shifted_normal, clock, Random(0, sensors), 5, totals)
+        return bool((np.abs(offsets - offsets[:, :1]) <= 1e-6).all() and (stds == stds[:, :1]).all())
 
 
 def folded(sums: Sums, neighbours: Summaries, clock: Clock, random: Random) -> tuple[Floats, Floats]:

@@ -12,10 +12,9 @@ from mpf_actors.filters.batch import NO_DRAWS, Batch, Clock, Neighbours, Summari
 from mpf_actors.filters.calls import Call, arguments, fitting
 from mpf_actors.filters.moving import scatter
 from mpf_actors.model.base import Step
-from mpf_actors.model.distributions import Distribution
 from mpf_actors.model.lattice import Lattice
 from mpf_actors.model.linear_algebra import root
-from mpf_actors.model.normal import Normal
+from mpf_actors.model.normal import Normal, tied_sample
 from mpf_actors.model.random import Random
 
 _LARGE = 512
@@ -86,11 +85,12 @@ class Dynamics:
             def draw(own: Ints, *given: Any) -> Floats:
                 step: Step = given[-1]
                 shape = (len(own), count, own.shape[1]) if self._vector else (len(own), count)
-                distribution: Distribution = fitting(law(*given), shape)
-                if isinstance(distribution, Normal) and distribution.correlation is not None:
-                    noise = self._correlated_noise(distribution, count, random)
-                    return distribution.shift(arguments(noise, 1, NO_DRAWS, own, self._vector, stack=False))
-                return distribution.sample(step._random, shape)
+
+                def noise(normal: Normal) -> Floats:
+                    mixed = self._correlated_noise(normal, count, random)
+                    return arguments(mixed, 1, NO_DRAWS, own, self._vector, stack=False)
+
+                return tied_sample(fitting(law(*given), shape), step._random, shape, noise)
 
             streams = random.fork(name, kind.call.component[:, 0])
             if lattice:

@@ -4,68 +4,75 @@ Where the transition is normal and linear in the parents, their variance adds to
 takes one random number in place of one for each parent as well, which is what quasi-random draws need.
 """
 
-from weakref import WeakKeyDictionary
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Ints
-from mpf_actors.filters.batch import NO_DRAWS, Batch, Clock, Summaries
+from mpf_actors.arrays import Floats, Ints, Mask
+from mpf_actors.filters.batch import Summaries
 from mpf_actors.filters.calls import fitting
-from mpf_actors.filters.dynamics import Dynamics, Kind
+from mpf_actors.filters.dynamics import Kind, Motion
 from mpf_actors.filters.moving import FIRST_SLOT
 from mpf_actors.model.base import Step
 from mpf_actors.model.normal import Normal
-from mpf_actors.model.random import Random
-from mpf_actors.model.structure import Structure
 
-_allowed: WeakKeyDictionary[Structure, bool] = WeakKeyDictionary()
+# In the parents' standard deviations: where slopes are taken, and where they are tested.
+# The two differ in size, or any odd function would pass.
+_SLOPE_AT, _TEST_AT = 3.0, -3.7
+#: How far the test may miss, as a share of the child's standard deviation.
+_TOLERANCE = 1e-3
 
 
-def allows_integration(structure: Structure, clock: Clock) -> bool:
-    """Whether every transition is scalar and normal, with a mean linear in the parents and a spread free of them."""
-
-    def is_linear(own: Floats, parents: Floats, step: Step) -> bool:
-        laws = [
-            fitting(structure.model.transition(own.copy(), scale * parents, step), own.shape) for scale in (1, 2, 3)
-        ]
-        normals = [law for law in laws if type(law) is Normal and law.correlation is None]
-        if len(normals) < 3:
-            return False
-        first, second, third = normals
-        return np.allclose(first.mean + third.mean, 2 * second.mean) and np.array_equal(first.std, third.std)
-
-    if structure not in _allowed and not structure.is_vector:
-        dynamics, random = Dynamics(Batch.whole(structure)), Random(0)
-        trial = dynamics.prior(5, clock, random) + random.normal(5, structure.dimension)
-        _allowed[structure] = all(
-            kind.call(
-                "transition", is_linear, clock, Random(0, kind.call.rows), 5, *dynamics.inputs(kind, trial, 1, NO_DRAWS)
-            )
-            for kind in dynamics.kinds
+def integrated(motion: Motion, neighbours: Summaries, particles: Floats, children: int) -> Floats:
+    """Like `motion.propagate` with lattice noise, which it falls back on for each filter that is not linear now."""
+    dynamics, clock = motion.dynamics, motion.clock
+    filters, count = len(particles), particles.shape[1] * children
+    centres, roots = neighbours.gaussians()
+    means, stds, linear = np.empty((filters, count)), np.empty((filters, count)), np.empty(filters, bool)
+    linearised = partial(_linearised, dynamics.batch.structure.model.transition)
+    for kind in dynamics.kinds:
+        rows, streams = kind.call.rows, motion.random.fork("slopes", kind.call.component[:, 0])
+        own, parents = dynamics.inputs(kind, particles, children, centres[:, None].copy())
+        covariance = _parents_covariance(kind.parents[:, 0], neighbours, roots)
+        means[rows], stds[rows], linear[rows] = kind.call(
+            "transition", linearised, clock, streams, count, own, parents, covariance
         )
-    return _allowed.get(structure, False)
+    if not linear.any():
+        return motion.propagate(particles, children, lattice=True)
+    means[~linear] = stds[~linear] = 0.0
+
+    def moments(kind: Kind) -> tuple[Floats, Floats]:
+        return means[kind.call.rows], stds[kind.call.rows]
+
+    drawn = dynamics.sample(
+        "transition", lambda mean, std, _: Normal(mean, std), moments, count, clock, motion.random, lattice=True
+    )
+    if not linear.all():
+        drawn[~linear] = motion.propagate(particles, children, lattice=True)[~linear]
+    return drawn
 
 
-def integrated(
-    dynamics: Dynamics, neighbours: Summaries, particles: Floats, children: int, clock: Clock, random: Random
-) -> Floats:
-    """Like `Dynamics.propagate`, with lattice noise."""
-    means, roots = neighbours.gaussians()
-    transition = dynamics.batch.structure.model.transition
-
-    def law(own: Floats, parents: Floats, covariance: Floats, step: Step) -> Normal:
-        centre = transition(own.copy(), parents.copy(), step)
-        moved = [transition(own.copy(), parents + unit, step).mean for unit in np.eye(parents.shape[-1])]
-        slopes = np.array([np.broadcast_to(mean - centre.mean, own.shape) for mean in moved]).reshape(-1, *own.shape)
-        return Normal(
-            centre.mean, np.sqrt(np.square(centre.std) + np.einsum("prn,rpq,qrn->rn", slopes, covariance, slopes))
-        )
-
-    def inputs(kind: Kind) -> tuple[Floats, ...]:
-        own, parents = dynamics.inputs(kind, particles, children, means[:, None].copy())
-        return own, parents, _parents_covariance(kind.parents[:, 0], neighbours, roots)
-
-    return dynamics.sample("transition", law, inputs, particles.shape[1] * children, clock, random, lattice=True)
+def _linearised(
+    transition: Callable[..., Any], own: Floats, parents: Floats, covariance: Floats, step: Step
+) -> tuple[Any, Any, Mask | bool]:
+    """Each child's mean and standard deviation, and the rows for which those are the whole truth."""
+    spreads = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))[:, None]
+    moves = [0.0, _TEST_AT, *_SLOPE_AT * np.eye(parents.shape[-1])]
+    laws = [fitting(transition(own.copy(), parents + move * spreads, step), own.shape) for move in moves]
+    normals = [law for law in laws if type(law) is Normal and law.correlation is None]
+    if len(normals) < len(laws):
+        return 0.0, 0.0, False
+    centre, test, *moved = normals
+    rises = np.empty_like(parents)  # of the mean, over one standard deviation of each parent
+    for parent, law in enumerate(moved):
+        rises[..., parent] = (law.mean - centre.mean) / _SLOPE_AT
+    slopes = rises / np.where(spreads > 0, spreads, 1.0)
+    std = np.sqrt(np.square(centre.std) + np.einsum("rnp,rpq,rnq->rn", slopes, covariance, slopes))
+    missed = np.abs(test.mean - centre.mean - _TEST_AT * rises.sum(axis=-1))
+    missed += sum(np.abs(np.subtract(law.std, centre.std)) for law in normals[1:])
+    return centre.mean, std, ((missed <= _TOLERANCE * std) & np.greater_equal(centre.std, 0)).all(axis=1)
 
 
 def _parents_covariance(sources: Ints, neighbours: Summaries, roots: Floats) -> Floats:

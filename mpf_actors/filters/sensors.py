@@ -7,10 +7,11 @@ import numpy as np
 from mpf_actors.arrays import Floats, Ints
 from mpf_actors.filters.batch import Batch, Clock, Summaries
 from mpf_actors.filters.calls import fitting
+from mpf_actors.filters.kernels import is_finite
 from mpf_actors.filters.sensing import Seen, Stacks, Sums, Terms
 from mpf_actors.model.base import Step
 from mpf_actors.model.blame import explained
-from mpf_actors.model.distributions import Distribution, as_distribution
+from mpf_actors.model.distributions import Distribution, as_distribution, without_gaps
 from mpf_actors.model.random import Random
 
 
@@ -36,7 +37,7 @@ class Sensors:
         return seen.call("observation", observation, clock, streams, seen.values.shape[1], seen.values)
 
     def score(self, seen: Seen, law: Distribution, readings: Floats, clock: Clock, random: Random) -> Floats:
-        """The log densities of `(terms, channels)` readings under what `observe` returned."""
+        """The log densities of `(terms, channels)` readings under what `observe` returned; any number if missing."""
         try:
             return self._log_densities(law, readings)
         except Exception as error:
@@ -79,8 +80,9 @@ class Sensors:
         return self.by_filter(self.terms.sensor[:, None, None] * channels + np.arange(channels), 0)[..., 0]
 
     def _log_densities(self, law: Distribution, readings: Floats) -> Floats:
-        score = law.joint_log_density if self.batch.structure.model.channels else law.log_density
-        return score(self.shaped(readings))
+        if self.batch.structure.model.channels:
+            return law.joint_log_density(self.shaped(readings))
+        return law.log_density(readings if is_finite(readings.ravel()) else without_gaps(readings))
 
     @cached_property
     def _places(self) -> Ints:

@@ -1,17 +1,19 @@
 """Simulates a model, as one particle of the subspace that holds the whole state."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
-from mpf_actors.arrays import Floats
+from mpf_actors.arrays import Floats, Ints
 from mpf_actors.filters.batch import NO_DRAWS, Batch, Clock
 from mpf_actors.filters.dynamics import Dynamics
 from mpf_actors.filters.sensing import Terms
 from mpf_actors.filters.sensors import Sensors
 from mpf_actors.model.blame import blamed
+from mpf_actors.model.distributions import Shape
 from mpf_actors.model.linear_algebra import root
-from mpf_actors.model.normal import Normal
+from mpf_actors.model.normal import Normal, tied_sample
 from mpf_actors.model.random import Random
 from mpf_actors.model.reach import reads_at
 from mpf_actors.model.structure import Structure
@@ -43,15 +45,16 @@ def all_sensors(whole: Batch, state: Floats) -> Sensors:
 def _read(sensors: Sensors, state: Floats, clock: Clock, random: Random) -> Floats:
     structure = sensors.batch.structure
     readings = np.empty((structure.sensors, structure.channels))
+
+    def noise(terms: Ints, shape: Shape, normal: Normal) -> Floats:
+        mixed = root(normal.correlations(np.arange(readings.size))) @ random.fork("tied").normal(readings.size)[0]
+        return mixed.reshape(readings.shape)[terms].reshape(shape)
+
     for seen in sensors.sensing.see(state, NO_DRAWS, clock, random):
         law = sensors.observe(seen, clock, random)
         shape = (len(seen.terms), 1, *(structure.channels,) * bool(structure.model.channels))
         with blamed(seen.call.place("observation", clock, 0)):
-            if isinstance(law, Normal) and law.correlation is not None:
-                noise = root(law.correlations(np.arange(readings.size))) @ random.fork("tied").normal(readings.size)[0]
-                drawn = law.shift(noise.reshape(readings.shape)[seen.terms].reshape(shape))
-            else:
-                drawn = law.sample(random.fork("readings", seen.terms), shape)
+            drawn = tied_sample(law, random.fork("readings", seen.terms), shape, partial(noise, seen.terms, shape))
         seen.call.require_finite("observation", clock, drawn)
         readings[seen.terms] = drawn.reshape(len(seen.terms), -1)
     return readings.ravel()

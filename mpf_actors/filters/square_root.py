@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mpf_actors.arrays import Floats, plain
-from mpf_actors.errors import InputError
+from mpf_actors.errors import InputError, ModelError
 from mpf_actors.filters.batch import Batch, Clock
 from mpf_actors.filters.dynamics import Dynamics, Motion
 from mpf_actors.filters.ensemble import EnsembleMethod, Trail, centred, spread_out
@@ -116,6 +116,9 @@ def _residuals(particles: Floats, evidence: Evidence) -> tuple[Floats, Floats, N
     for seen, law in evidence.predict(particles):
         readings = np.nan_to_num(evidence.readings[seen.terms, None])
         for index, part in enumerate(_parts(law)):
+            if not isinstance(part, Normal):
+                place = seen.call.place("observation", evidence.clock, 0)
+                raise ModelError(f"{place}: this method needs normal noise, not {type(part).__name__}")
             is_vector = bool(evidence.batch.structure.model.channels) and not isinstance(law, Independent)
             channel = slice(None) if is_vector else index
             shape = (len(readings), particles.shape[1], *(channels,) * is_vector)

@@ -44,6 +44,8 @@ class Step:
     def draw(self, distribution: Any) -> Floats:
         """One draw for each sample, for a transition that is easier to simulate than to write down."""
         law = as_distribution(distribution)
+        if law._is_correlated:
+            raise ValueError("step.draw cannot tie components together. Return the Normal with the correlation")
         vector = law.shape[2:] if len(law.shape) > 1 else law.shape
         return law.sample(self._random, (len(self.component), self._samples, *vector))
 

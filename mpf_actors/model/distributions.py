@@ -5,7 +5,7 @@ where the value is a vector.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,9 +22,25 @@ class Distribution:
 
     @property
     def shape(self) -> Shape:
-        """What the parameters broadcast to."""
-        numbers = [value for value in vars(self).values() if isinstance(value, np.ndarray | list | tuple)]
-        return np.broadcast_shapes(*map(np.shape, numbers))
+        """What the parameters broadcast to. Attributes whose names start with an underscore are not parameters."""
+        shapes = {
+            name: np.shape(value)
+            for name, value in vars(self).items()
+            if isinstance(value, np.ndarray | list | tuple) and not name.startswith("_")
+        }
+        try:
+            return np.broadcast_shapes(*shapes.values())
+        except ValueError:
+            listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+            advice = (
+                "" if type(self).__module__ == __name__ else ". Start the name of a look-up table with an underscore"
+            )
+            raise ValueError(f"{type(self).__name__}'s parameters do not broadcast: {listed}{advice}") from None
+
+    @property
+    def _is_correlated(self) -> bool:
+        """Whether it ties components or sensors together, and so cannot be drawn row by row."""
+        return False
 
     def quantile(self, probability: Floats) -> Floats:
         """The inverse of the distribution function, element by element."""
@@ -40,7 +56,7 @@ class Distribution:
 
     def joint_log_density(self, value: Floats) -> Floats:
         """The log density of a vector along the last axis, leaving out the elements that are nan."""
-        return np.where(np.isnan(value), 0.0, self.log_density(value)).sum(axis=-1)
+        return np.where(np.isnan(value), 0.0, self.log_density(without_gaps(value))).sum(axis=-1)
 
 
 @dataclass(frozen=True)
@@ -150,19 +166,30 @@ class Mixture(Distribution):
         given = [1.0] * len(parts) if weights is None else list(weights)
         if not parts or len(given) != len(parts) or any(np.any(np.less(weight, 0)) for weight in given):
             raise ValueError(f"a mixture of {len(parts)} parts needs as many weights, none negative")
+        if any(isinstance(part, Mixture) and part.shared for part in self.parts):
+            raise ValueError("a shared mixture cannot be part of another mixture. List all parts in one")
+        if self._is_correlated and not shared:
+            raise ValueError("a Normal with a correlation can only be part of a mixture with shared=True")
         self.weights = [np.asarray(weight) / sum(given) for weight in given]
 
     @property
     def shape(self) -> Shape:
         return np.broadcast_shapes(*(part.shape for part in self.parts))
 
+    @property
+    def _is_correlated(self) -> bool:
+        return any(part._is_correlated for part in self.parts)
+
     def sample(self, random: Random, shape: Shape) -> Floats:
+        return self._picked(lambda part: part.sample(random, shape), random, shape)
+
+    def _picked(self, draw: Callable[[Distribution], Floats], random: Random, shape: Shape) -> Floats:
         rest = (random.common() if self.shared else random).uniform(shape[1])
-        draws = self.parts[0].sample(random, shape)
+        draws = draw(self.parts[0])
         for part, passed in zip(self.parts[1:], self.weights, strict=False):
             rest = rest - passed
             picked = rest.reshape(rest.shape + (1,) * (len(shape) - 2)) > 0
-            draws = np.where(picked, part.sample(random, shape), draws)
+            draws = np.where(picked, draw(part), draws)
         return draws
 
     def log_density(self, value: Floats) -> Floats:
@@ -177,12 +204,20 @@ class Mixture(Distribution):
         return np.logaddexp.reduce(np.broadcast_arrays(*terms))
 
 
+def without_gaps(values: Floats) -> Floats:
+    """A one for each nan, whose density is then left out. Nearly any distribution can score a one, even a table."""
+    return np.where(np.isnan(values), 1.0, values)
+
+
 def as_distribution(returned: Any) -> Distribution:
     """The distribution that a model's return value stands for."""
     if isinstance(returned, Distribution):
         return returned
     if isinstance(returned, tuple | list):
-        return Independent(tuple(map(as_distribution, returned)))
+        elements = tuple(map(as_distribution, returned))
+        if any(element._is_correlated for element in elements):
+            raise ValueError("a Normal with a correlation cannot stand in a tuple. Return one for the whole vector")
+        return Independent(elements)
     if hasattr(returned, "dist") and hasattr(returned, "ppf"):
         return FromScipy(returned)
     if isinstance(returned, np.ndarray | np.number | float | int):

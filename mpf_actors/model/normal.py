@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mpf_actors.arrays import Floats, Ints, plain
-from mpf_actors.model.distributions import Distribution, Shape
+from mpf_actors.model.distributions import Distribution, Mixture, Shape
 from mpf_actors.model.elementary import exp, kernel, log
 from mpf_actors.model.linear_algebra import conditional_log_densities, root
 from mpf_actors.model.random import Random
@@ -42,6 +42,10 @@ class Normal(Distribution):
     @property
     def shape(self) -> Shape:
         return _common_shape(self.mean, self.std)
+
+    @property
+    def _is_correlated(self) -> bool:
+        return self.correlation is not None
 
     def residual(self, value: Floats) -> Floats:
         return value - self.mean
@@ -126,6 +130,15 @@ class MultivariateNormal(Distribution):
         densities = conditional_log_densities(residual[..., None], np.asarray(self.covariance, float))
         undefined = (np.isnan(residual) & ~np.isnan(value)).any(axis=-1)
         return np.where(undefined, np.nan, densities.sum(axis=(-2, -1)))
+
+
+def tied_sample(law: Distribution, random: Random, shape: Shape, noise: Callable[[Normal], Floats]) -> Floats:
+    """Like `law.sample`, but a normal distribution with a correlation takes its standard noise from `noise`."""
+    if isinstance(law, Mixture) and law._is_correlated:
+        return law._picked(lambda part: tied_sample(part, random, shape, noise), random, shape)
+    if isinstance(law, Normal) and law.correlation is not None:
+        return law.shift(noise(law))
+    return law.sample(random, shape)
 
 
 def _common_shape(first: Any, second: Any) -> Shape:

@@ -1,6 +1,7 @@
 """A host holds filters and steps them. It is the same code in a Ray actor and in the calling process."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from mpf_actors.exchange.links import Links, Mail, Memory
 from mpf_actors.exchange.messages import Kind
 from mpf_actors.exchange.sorter import Sorter
 from mpf_actors.filters.batch import Batch, Clock
-from mpf_actors.filters.closed_form import allows_closed_form
+from mpf_actors.filters.closed_form import ClosedFormTest
 from mpf_actors.filters.sensing import Terms
 from mpf_actors.runtime import wire
 from mpf_actors.runtime.bank import Bank
@@ -34,7 +35,6 @@ class Host:
         self._banks: list[Bank] = []
         self._sorters: dict[int, tuple[Sorter, Sorter]] = {}
         self._memories: list[list[Memory | None]] = [[None, None] for _ in job.rounds]
-        self._closed_form: bool | None = None
 
     @np.errstate(all="ignore")  # what matters is caught as NaN, and reported with its place
     def handle(self, request: bytes) -> bytes:
@@ -155,15 +155,18 @@ class Host:
 
     def _uses_closed_form(self, clock: Clock) -> bool:
         scheme = self._job.scheme
-        if self._closed_form is None:
-            wanted = scheme.is_gaussian and scheme.weights != "sampled"
-            self._closed_form = wanted and allows_closed_form(self._job.structure, clock)
-        if scheme.weights == "closed_form" and not self._closed_form:
+        wanted = scheme.is_gaussian and scheme.weights != "sampled"
+        used = wanted and self._job.structure.additive and self._closed_form.passes(clock)
+        if scheme.weights == "closed_form" and not used:
             raise InputError(
                 'exchange.weights: "closed_form" needs readings that are a sum of contributions plus '
                 'normal noise of fixed spread. Choose "auto" or "sampled".'
             )
-        return self._closed_form
+        return used
+
+    @cached_property
+    def _closed_form(self) -> ClosedFormTest:
+        return ClosedFormTest(self._job.structure)
 
 
 def _batches(job: Job, dimensions: Ints, counts: Ints) -> Iterator[Ints]:

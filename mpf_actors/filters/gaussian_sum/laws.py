@@ -24,10 +24,15 @@ class Group(NamedTuple):
     given: tuple[Floats, ...]
 
 
+def nested(law: Distribution) -> list[Distribution]:
+    """A distribution and all that stand within it."""
+    inner = law.parts if isinstance(law, Mixture) else law.elements if isinstance(law, Independent) else ()
+    return [law, *(found for part in inner for found in nested(part))]
+
+
 def leaves(law: Distribution) -> list[Distribution]:
     """The distributions that tuples and mixtures are made of."""
-    inner = law.parts if isinstance(law, Mixture) else law.elements if isinstance(law, Independent) else None
-    return [law] if inner is None else [leaf for part in inner for leaf in leaves(part)]
+    return [found for found in nested(law) if not isinstance(found, Mixture | Independent)]
 
 
 def is_normal(law: Distribution) -> bool:

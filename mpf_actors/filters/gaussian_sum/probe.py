@@ -8,14 +8,14 @@ from mpf_actors.arrays import Floats
 from mpf_actors.filters.batch import NO_DRAWS, Batch, Clock
 from mpf_actors.filters.dynamics import Dynamics, Motion
 from mpf_actors.filters.gaussian_sum.derivatives import DIFFERENTIABLE
-from mpf_actors.filters.gaussian_sum.laws import Group, covariance_of, is_normal, labelled, leaves, mean_of
+from mpf_actors.filters.gaussian_sum.laws import Group, covariance_of, is_normal, labelled, leaves, mean_of, nested
 from mpf_actors.filters.gaussian_sum.readings import Readings
 from mpf_actors.filters.gaussian_sum.response import Response
 from mpf_actors.filters.gaussian_sum.transition import Transition, transition_groups
 from mpf_actors.filters.likelihood import Evidence
 from mpf_actors.filters.simulation import all_sensors
 from mpf_actors.model.blame import blamed
-from mpf_actors.model.distributions import Exactly, FromScipy
+from mpf_actors.model.distributions import Exactly, FromScipy, Mixture
 from mpf_actors.model.random import Random
 from mpf_actors.model.structure import Structure
 
@@ -54,10 +54,11 @@ class Probe:
         for group in Readings(self.evidence, by_label=True).groups(self.states):
             if not is_normal(group.law) or any(isinstance(leaf, Exactly) for leaf in leaves(group.law)):
                 return f"it needs additive normal noise in the readings, which have {_odd_one(group)}"
-            for _, part in labelled(group.law, alone=True):
-                covariances = covariance_of(part, group.shape)
-                if not np.allclose(covariances, covariances[:, :1], rtol=1e-6, atol=0, equal_nan=True):
-                    return "it needs additive noise in the readings, whose spread here depends on the state"
+            if any(_varies(covariance_of(part, group.shape)) for _, part in labelled(group.law, alone=True)):
+                return "it needs additive noise in the readings, whose spread here depends on the state"
+            weights = [weight for law in nested(group.law) if isinstance(law, Mixture) for weight in law.weights]
+            if any(_varies(np.broadcast_to(weight, group.shape[:2])) for weight in weights):
+                return "it needs additive noise in the readings, whose mixture's weights here depend on the state"
         return None
 
     def unless_arguments_kept(self) -> str | None:
@@ -99,6 +100,11 @@ def _fault(probe: Probe, name: str) -> str | None:
             worst = np.unravel_index(excess.argmax(), excess.shape)
             return f"it gives a slope of {stated[worst]:.6g} where central differences give {found[worst]:.6g}"
     return None
+
+
+def _varies(values: Floats) -> bool:
+    """Whether `(rows, states, ...)` values differ between the states."""
+    return not np.allclose(values, values[:, :1], rtol=1e-6, atol=0, equal_nan=True)
 
 
 def _odd_one(group: Group) -> str:

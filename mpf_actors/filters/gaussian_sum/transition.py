@@ -1,6 +1,7 @@
 """The model's transition as a function of each filter's own state."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,15 +18,26 @@ from mpf_actors.filters.moving import FIRST_SLOT
 from mpf_actors.model.base import Step
 from mpf_actors.model.blame import blamed
 from mpf_actors.model.distributions import Distribution, Shape
+from mpf_actors.model.random import Random
 
 
-def transition_groups(motion: Motion, particles: Floats, repeats: int, foreign: Floats) -> list[Group]:
+class _Withheld(Random):
+    """Noise that the model draws itself would be taken for a steep slope."""
+
+    def _next_key(self) -> bytes:
+        raise TypeError("this method needs additive normal noise in the transition, which draws its own")
+
+
+def transition_groups(
+    motion: Motion, particles: Floats, repeats: int, foreign: Floats, may_draw: bool = True
+) -> list[Group]:
     """The distribution of the next state, for each particle `repeats` times over while the foreign draws cycle."""
     dynamics, groups = motion.dynamics, []
     for kind in dynamics.kinds:
         own, parents = dynamics.inputs(kind, particles, repeats, foreign)
         outputs = kind.own[..., 0] % dynamics.batch.dimension
-        groups.append(Group(kind.call, outputs, _law(motion, kind.call, own, parents), own.shape, (own, parents)))
+        law = _law(motion, kind.call, own, parents, may_draw)
+        groups.append(Group(kind.call, outputs, law, own.shape, (own, parents)))
     return groups
 
 
@@ -46,7 +58,7 @@ class Transition(Response):
         self.alone, self.draws = has_one_component_each(batch), self._foreign.shape[1]
 
     def groups(self, points: Floats) -> list[Group]:
-        return transition_groups(self.motion, points, self.draws, self._foreign)
+        return transition_groups(self.motion, points, self.draws, self._foreign, may_draw=False)
 
     def noise(self, points: Floats) -> Noise:
         """Gaussian neighbours add their covariance through the slopes, where others add the scatter of their draws."""
@@ -112,11 +124,12 @@ class Transition(Response):
     def _moved(self, group: Group, argument: int, labels: Ints, moved: Floats) -> Floats:
         other = np.repeat(group.given[1 - argument], moved.shape[1] // group.shape[1], axis=1)
         own, parents = (other, moved) if argument else (moved, other)
-        return self.picked(_law(self.motion, group.call, own, parents), own.shape, labels)
+        return self.picked(_law(self.motion, group.call, own, parents, may_draw=False), own.shape, labels)
 
 
-def _law(motion: Motion, call: Call, own: Floats, parents: Floats) -> Distribution:
+def _law(motion: Motion, call: Call, own: Floats, parents: Floats, may_draw: bool) -> Distribution:
     def transition(own: Floats, parents: Floats, step: Step) -> Distribution:
+        step = step if may_draw else replace(step, _random=_Withheld(0))
         # Copies, as a model may work in place on arguments that are used again here.
         return fitting(call.batch.structure.model.transition(own.copy(), parents.copy(), step), own.shape)
 

@@ -7,7 +7,7 @@ import numpy as np
 from mpf_actors.arrays import Floats
 from mpf_actors.errors import ModelError
 from mpf_actors.filters.dynamics import Motion
-from mpf_actors.filters.gaussian_sum.laws import Group, is_normal, labelled, mean_of, shortest
+from mpf_actors.filters.gaussian_sum.laws import Group, is_normal, labelled, leaves, mean_of, shortest
 from mpf_actors.filters.gaussian_sum.matrices import outer
 from mpf_actors.filters.gaussian_sum.transition import transition_groups
 from mpf_actors.model.blame import blamed
@@ -56,6 +56,11 @@ class Successors:
         # Too few draws for the dimension would leave it singular.
         return Sketch(centres, covariance * (1 - (1 - np.eye(dimension)) * dimension / (samples + dimension)))
 
+    def has_exact_part(self) -> bool:
+        """Whether some normal distribution has no spread at any particle, even if it is one part of a mixture."""
+        stds = [leaf.std for group in self._groups for leaf in leaves(group.law) if isinstance(leaf, Normal)]
+        return any(np.any(np.all(np.equal(std, 0), axis=1) if np.ndim(std) > 1 else np.equal(std, 0)) for std in stds)
+
     def log_density(self, states: Floats) -> Floats:
         """`(filters, particles)` log densities, each of one state from its own particle."""
         with blamed(self._place(0)):
@@ -74,7 +79,7 @@ class Successors:
         totals, scaled, correlated = np.zeros(states.shape[:2]), np.full(states.mT.shape, np.nan), None
         for group, law in zip(self._groups, laws, strict=True):
             values = _values(group, states)
-            if law is group.law and isinstance(law, Normal) and law.correlation is not None:
+            if isinstance(law, Normal) and law.correlation is not None:
                 correlated, rows = law, (*group.shape[:2], -1)
                 scaled[group.call.rows[:, None], group.outputs] = (law.residual(values) / law.std).reshape(rows).mT
                 densities = -np.log(np.broadcast_to(law.std, group.shape)).reshape(rows).sum(axis=2)

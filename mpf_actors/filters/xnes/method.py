@@ -52,7 +52,10 @@ class Xnes(Method):
             nearby = successors.log_density(drawn + 1e-3 * (others - drawn) + 1e-9 * np.abs(drawn))
         except ModelError:
             return "it needs a transition density"
-        return None if np.isfinite(nearby).any() else "it needs a transition density in every coordinate"
+        whole = ((drawn % 1 == 0) & (others % 1 == 0) & (np.abs(drawn) < 2**50)).all(axis=1)
+        if whole.any() or successors.has_exact_part() or not np.isfinite(nearby).any():
+            return "it needs a transition density in every coordinate"
+        return None
 
     def for_trial(self, particles: int) -> Method:
         return replace(self, particles=particles, children=1, iterations=1, population=particles)
