@@ -11,8 +11,10 @@ from annotated_types import Ge, Gt, Le, Lt
 
 from mpf_actors.errors import InputError, suggestion
 
-Count = Annotated[int, Ge(1)]
-Whole = Annotated[int, Ge(0)]
+_LARGEST = 2**62  # leaves room in NumPy's integers
+
+Count = Annotated[int, Ge(1), Le(_LARGEST)]
+Whole = Annotated[int, Ge(0), Le(_LARGEST)]
 Finite = Annotated[float, Gt(-math.inf), Lt(math.inf)]
 Positive = Annotated[float, Gt(0), Lt(math.inf)]
 NonNegative = Annotated[float, Ge(0), Lt(math.inf)]

@@ -10,6 +10,9 @@ from mpf_actors.model.random import Random
 
 @dataclass(frozen=True, kw_only=True)
 class Point(Scheme):
+    def drawn(self, count: int, particles: float) -> float:
+        return 1
+
     def summarise(self, marginals: Marginals, count: int, random: Random) -> Floats:
         return marginals.moments()[0]
 

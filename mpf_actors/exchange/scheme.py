@@ -63,6 +63,14 @@ class Scheme:
         """Whether summaries are whole clouds whose particles line up from filter to filter."""
         return False
 
+    def numbers(self, count: int, particles: float) -> float:
+        """Roughly how many a summary has for each coordinate, where `count` draws are wanted of so many particles."""
+        return 2.0
+
+    def drawn(self, count: int, particles: float) -> float:
+        """How many draws a summary then gives."""
+        return count
+
     def summarise(self, marginals: Marginals, count: int, random: Random) -> Floats:
         """`count` is the number of draws that the papers' filter takes from a summary in this round."""
         raise NotImplementedError

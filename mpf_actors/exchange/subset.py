@@ -21,6 +21,12 @@ class Subset(Scheme):
     def is_ordered(self) -> bool:
         return self.ordered
 
+    def numbers(self, count: int, particles: float) -> float:
+        return particles if self.ordered else self.subset or count
+
+    def drawn(self, count: int, particles: float) -> float:
+        return self.numbers(count, particles)
+
     def summarise(self, marginals: Marginals, count: int, random: Random) -> Floats:
         particles, weights = marginals.cloud
         if self.ordered:

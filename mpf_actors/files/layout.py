@@ -10,7 +10,7 @@ from mpf_actors.network.deployment import Deployment
 from mpf_actors.partition.partition import Partition
 
 FORMAT = 1
-#: Past this many coordinates nothing is listed one by one: names are numbers, and tables are binary.
+#: Past this many coordinates names are numbers, places are left out, and tables are binary.
 WIDE = 10_000
 
 
@@ -26,7 +26,7 @@ class Layout:
     component_names: list[str] = field(default_factory=list)
     #: Where each component starts in the state, and where the last one ends.
     starts: list[int] = field(default_factory=list)
-    #: Each component's filter at the first step.
+    #: Each component's filter at the first step, however wide the state.
     first_partition: list[int] = field(default_factory=list)
     angles: list[int] = field(default_factory=list)
     #: For each moving component, the coordinates of its position.
@@ -44,7 +44,6 @@ class Layout:
                 "state_names": structure.state_names,
                 "component_names": structure.component_names,
                 "starts": structure.starts.tolist(),
-                "first_partition": partition.owner.tolist(),
                 "angles": np.flatnonzero(structure.angles).tolist(),
                 "position": structure.position.tolist() if model.position else [],
                 "component_positions": _listed(model.component_positions),
@@ -57,6 +56,7 @@ class Layout:
             model=type(model).__name__,
             dimension=structure.dimension,
             components=structure.components,
+            first_partition=partition.owner.tolist(),
             **details,
         )
 

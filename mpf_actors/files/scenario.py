@@ -105,13 +105,12 @@ class Scenario:
         return as_toml(self._keys())
 
     def fingerprint(self) -> dict[str, Any]:
-        """The settings that give a checkpoint its meaning, but for paths, which may move."""
+        """The settings that give a checkpoint its meaning."""
         keys = tomllib.loads(self.to_toml())
         sections = {name: keys.get(name, {}) for name in ("model", "filter", "exchange", "partition", "network")}
         dotted = {f"{name}.{key}": value for name, section in sections.items() for key, value in section.items()}
-        return {"seed": self.seed} | {
-            key: zlib.crc32(repr(value).encode()) for key, value in dotted.items() if "/" not in str(value)
-        }
+        dotted |= {"network": self.network is not None, "output.tables": self.output.tables}
+        return {"seed": self.seed} | {key: zlib.crc32(repr(_unplaced(value)).encode()) for key, value in dotted.items()}
 
     def _keys(self) -> dict[str, Any]:
         kind = type(self.model)
@@ -138,6 +137,15 @@ class Scenario:
 
 
 _DEFAULT_CHOICES = {"method": "bootstrap", "scheme": "gaussian", "policy": "fixed"}
+
+
+def _unplaced(value: Any) -> Any:
+    """A value with only the last part of each absolute path, since files may move."""
+    if isinstance(value, list):
+        return list(map(_unplaced, value))
+    if isinstance(value, dict):
+        return {key: _unplaced(inner) for key, inner in value.items()}
+    return value.rpartition("/")[2] if isinstance(value, str) and value.startswith("/") else value
 
 
 def _section(document: Document, name: str, kind: Any, defaults: Mapping[str, Any] | None = None) -> Any:

@@ -71,6 +71,14 @@ class Method:
         """How many numbers beliefs of these dimensions and particle counts hold."""
         return counts * (dimensions * (1 + self.lag) + 1)
 
+    def samples(self, dimensions: Floats, counts: Floats) -> Floats:
+        """The most states that it hands the model at once."""
+        return counts * self.children
+
+    def matrix_numbers(self, dimensions: Floats, readings: Floats, counts: Floats) -> Floats:
+        """Roughly how many numbers the largest array holds that it works on, apart from the model's."""
+        return self.belief_numbers(dimensions, counts) / 2
+
     def objection(self, structure: Structure, clock: Clock) -> str | None:
         """Why the method cannot filter this model, if it cannot: "it needs a transition density"."""
         return None

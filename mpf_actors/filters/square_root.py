@@ -14,7 +14,7 @@ from mpf_actors.filters.likelihood import Evidence
 from mpf_actors.filters.method import Update
 from mpf_actors.filters.simulation import all_sensors
 from mpf_actors.model.distributions import Independent
-from mpf_actors.model.linear_algebra import conditional_log_densities
+from mpf_actors.model.linear_algebra import conditional_log_densities, low_rank_log_density
 from mpf_actors.model.normal import Normal
 from mpf_actors.model.random import Random
 from mpf_actors.model.structure import Structure
@@ -96,9 +96,14 @@ def _whitened(particles: Floats, evidence: Evidence) -> tuple[Floats, Floats]:
     counted = np.where(owned[:, :first], scaled[:, :first], np.nan)
     innovation = counted.mean(axis=2, keepdims=True)
     spread = np.nan_to_num(counted - innovation) / np.sqrt(particles.shape[1] - 1)
-    covariance = spread @ spread.transpose(0, 2, 1) + (np.eye(first) if noise is None else noise[:, :first, :first])
+    if noise is None:
+        densities = low_rank_log_density(np.nan_to_num(innovation), 1.0 - np.isnan(innovation), spread)[:, 0]
+    else:
+        densities = conditional_log_densities(innovation, spread @ spread.mT + noise[:, :first, :first]).sum(
+            axis=(1, 2)
+        )
     log_stds = sensors.by_filter(np.where(present, np.log(stds), 0.0), 0.0) * owned
-    log_likelihood = conditional_log_densities(innovation, covariance).sum(axis=(1, 2)) - log_stds.sum(axis=(1, 2))
+    log_likelihood = densities - log_stds.sum(axis=(1, 2))
 
     missing = np.isnan(scaled[:, :, :1])
     tapers = sensors.by_filter(np.broadcast_to(np.sqrt(sensors.terms.taper)[:, None, None], stds.shape), 0.0)

@@ -58,13 +58,19 @@ def low_rank_log_density(residuals: Floats, scales: Floats, spread: Floats) -> F
     """The `(..., samples)` log density of residuals under independent noise plus `spread @ spread.T`.
 
     `residuals` is `(..., size, samples)` and `spread` is `(..., size, rank)`. `scales`, `(..., size, 1)`, holds one
-    over each standard deviation, or zero to leave a residual out. Woodbury's identity keeps the work linear in size.
+    over each standard deviation, or zero to leave a residual out. The work is linear in the larger of size and rank.
     """
-    scaled = spread * scales
-    lower = np.linalg.cholesky(np.eye(spread.shape[-1]) + scaled.mT @ scaled)
-    explained = np.linalg.solve(lower, (scaled * scales).mT) @ residuals
-    squares = ((scales**2).mT @ (residuals * residuals))[..., 0, :] - np.einsum(
-        "...kn,...kn->...n", explained, explained
-    )
+    scaled, (size, rank) = spread * scales, spread.shape[-2:]
+    if size < rank:
+        lower = np.linalg.cholesky(np.eye(size) + scaled @ scaled.mT)
+        squares = _squared_lengths(np.linalg.inv(lower) @ (residuals * scales))
+    else:  # by Woodbury's identity
+        lower = np.linalg.cholesky(np.eye(rank) + scaled.mT @ scaled)
+        explained = np.linalg.solve(lower, (scaled * scales).mT) @ residuals
+        squares = ((scales**2).mT @ (residuals * residuals))[..., 0, :] - _squared_lengths(explained)
     each = np.log(np.where(scales > 0, scales / math.sqrt(2 * math.pi), 1.0)).sum(axis=-2)
     return each - np.log(np.diagonal(lower, axis1=-2, axis2=-1)).sum(axis=-1, keepdims=True) - squares / 2
+
+
+def _squared_lengths(columns: Floats) -> Floats:
+    return np.einsum("...kn,...kn->...n", columns, columns)

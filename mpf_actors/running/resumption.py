@@ -12,8 +12,9 @@ from mpf_actors.files.disk import write_whole
 from mpf_actors.files.folder import Folder
 from mpf_actors.files.result import Result
 from mpf_actors.files.scenario import Scenario
-from mpf_actors.files.source import Row
+from mpf_actors.files.source import Row, Source
 from mpf_actors.files.text import as_json
+from mpf_actors.model.base import overrides
 from mpf_actors.running.inputs import RECEIVED, Received, scenario_of, series_of, source_of
 from mpf_actors.running.run import Run, Watcher
 from mpf_actors.runtime.coordinator import Outcome
@@ -36,6 +37,8 @@ def resume_run(path: Path, runtime: Mapping[str, Any], live: bool = False, watch
         if checkpoint:
             _refuse_changes(checkpoint["scenario"], scenario, path)
         source = source_of(scenario, series_of(scenario), received)
+        if checkpoint:
+            _refuse_recalibration(checkpoint.get("calibration"), scenario, source, path)
         run = Run(scenario, source, _without_repeats(watcher or Watcher(), folder.steps() if live else 0))
 
         summary = folder.get("summary")
@@ -46,7 +49,7 @@ def resume_run(path: Path, runtime: Mapping[str, Any], live: bool = False, watch
         run.try_out()
         step = checkpoint["filters"]["step"] if checkpoint else 0
         if checkpoint:
-            run.pass_over(step, checkpoint["readings"])
+            run.pass_over(step, checkpoint["readings"], checkpoint["filters"]["time"])
         notes = (
             *({"event": "warning", "kind": "checkpoint", "message": problem} for problem in problems),
             *_unsaid_retirements(folder),
@@ -80,6 +83,16 @@ def _refuse_changes(fingerprint: Mapping[str, Any], scenario: Scenario, path: Pa
     for key in [key for key, then in fingerprint.items() if now.get(key) != then][:1]:
         raise InputError(
             f"{path / 'scenario.toml'}: {key} has changed since the run began. Put it back, or start a new run."
+        )
+
+
+def _refuse_recalibration(then: int | None, scenario: Scenario, source: Source, path: Path) -> None:
+    """A share of a file that has grown is more steps, on which the model would be fitted differently."""
+    now = scenario.observations.calibration_steps(source.steps)
+    if then not in (None, now) and overrides(scenario.model, "calibrate"):
+        raise InputError(
+            f"{path / 'scenario.toml'}: observations.calibration now covers {now} steps, but the model was "
+            f"calibrated on {then}. Set it to {then}, or start a new run."
         )
 
 

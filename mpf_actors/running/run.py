@@ -28,6 +28,7 @@ from mpf_actors.running.recorder import Listener, Recorder
 from mpf_actors.running.session import Session
 from mpf_actors.runtime.coordinator import Outcome
 from mpf_actors.runtime.interrupts import uninterrupted
+from mpf_actors.runtime.memory import refuse_oversized_result
 
 _MOST_LISTED = 2000  # components or sensors whose messages the ledger lists one by one
 _BRIEF = 2.0  # seconds
@@ -53,7 +54,10 @@ def start(
     with ExitStack() as stack:
         series = series_of(scenario, readings)
         received = stack.enter_context(Received()) if scenario.observations.is_stream and series is None else None
-        run = Run(scenario, source_of(scenario, series, received), watcher or Watcher())
+        source = source_of(scenario, series, received)
+        if out is None:
+            refuse_oversized_result(source.structure, source.steps or 0)
+        run = Run(scenario, source, watcher or Watcher())
         run.try_out()
         folder = None
         if out is not None:
@@ -108,14 +112,17 @@ class Run:
         self._source.rows = chain([first], self._source.rows)
         self.session.try_out(first.readings, first.time, first.inputs)
 
-    def pass_over(self, steps: int, checksum: int) -> None:
+    def pass_over(self, steps: int, checksum: int, last_time: float) -> None:
         """Skip the rows that a checkpoint has behind it, provided that they are still the same."""
+        reached = last_time
         for row in islice(self._source.rows, steps):
             self._add_to_checksum(row)
             self._source.warnings.clear()
-        if self._checksum != checksum:
+            reached = row.time
+        if self._checksum != checksum or reached != last_time:
+            changed = "readings" if self._checksum != checksum else "times"
             raise InputError(
-                f"the readings of the first {steps:,} steps have changed since the run began. "
+                f"the {changed} of the first {steps:,} steps have changed since the run began. "
                 "Put them back, or start a new run."
             )
 
@@ -221,6 +228,7 @@ class Run:
             content = {
                 "scenario": self._scenario.fingerprint(),
                 "readings": self._checksum,
+                "calibration": self._scenario.observations.calibration_steps(self._source.steps),
                 "filters": snapshot,
                 "records": self._recorder.snapshot(),
                 "files": folder.synced_sizes() if durable else folder.sizes(),

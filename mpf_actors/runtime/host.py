@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Ints, Parts, Ragged, grouped, offsets, ranges
+from mpf_actors.arrays import Floats, Ints, Parts, Ragged, grouped, offsets, ranges, run_starts
 from mpf_actors.errors import InputError
 from mpf_actors.exchange.links import Links, Mail, Memory
 from mpf_actors.exchange.messages import Kind
@@ -131,7 +131,7 @@ class Host:
         dimensions = np.add.reduceat(job.structure.sizes[members.values], members.starts[:-1])
         starts = offsets(dimensions)
         self._ids, self._memories = ids, memories
-        self._filters = Parts(list(_batches(job, dimensions, job.method.counts(members.lengths))))
+        self._filters = Parts(list(_batches(job, members, dimensions)))
         self._coordinates = Parts([ranges(starts[rows], dimensions[rows]) for rows in self._filters.places])
         self._bank_numbers, self._banks = np.empty_like(ids), []
         for index, rows in enumerate(self._filters.places):
@@ -169,8 +169,11 @@ class Host:
         return ClosedFormTest(self._job.structure)
 
 
-def _batches(job: Job, dimensions: Ints, counts: Ints) -> Iterator[Ints]:
-    """The filters' positions, in batches of one dimension and particle count."""
+def _batches(job: Job, members: Ragged, dimensions: Ints) -> Iterator[Ints]:
+    """The filters' positions, in batches of one dimension and particle count, and of about equal work."""
+    counts = job.method.counts(members.lengths)
+    numbers = job.working_numbers(members, dimensions, counts)
     for _, alike in grouped(dimensions * (counts.max() + 1) + counts):
-        numbers = job.working_numbers(int(dimensions[alike[0]]), int(counts[alike[0]]))
-        yield from np.array_split(alike, min(-(-len(alike) * numbers // BATCH_NUMBERS), len(alike)))
+        total = numbers[alike].sum()
+        before = np.cumsum(numbers[alike]) - numbers[alike]
+        yield from np.split(alike, run_starts(np.floor(before / total * np.ceil(total / BATCH_NUMBERS) + 1e-9))[1:])

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mpf_actors.arrays import Ints
+from mpf_actors.arrays import Floats, Ints, Ragged
 from mpf_actors.errors import InputError
 from mpf_actors.exchange.messages import Kind
 from mpf_actors.exchange.scheme import Scheme
@@ -13,6 +13,8 @@ from mpf_actors.filters.method import Method
 from mpf_actors.model.random import Random
 from mpf_actors.model.structure import Structure
 from mpf_actors.partition.partition import Partition
+
+_FREE_DRAWS = 10  # most filters need none, so only more than these make a batch smaller
 
 
 @dataclass(frozen=True)
@@ -57,18 +59,29 @@ class Job:
         dimensions, counts = self.shapes(partition)
         return 8 * float(self.method.belief_numbers(dimensions * 1.0, counts * 1.0).sum())
 
-    def working_numbers(self, dimension: int, particles: int) -> int:
-        """Roughly how many numbers one filter's largest array holds during a step."""
-        held = self.method.belief_numbers(np.array(float(dimension)), np.array(float(particles)))
-        return max(particles * self.method.children * dimension * self._fan_out, int(held) // 2)
+    def working_numbers(self, members: Ragged, dimensions: Ints, counts: Ints) -> Floats:
+        """Roughly how many numbers each filter adds to its batch's largest array."""
+        sizes, particles = dimensions.astype(float), counts.astype(float)
+        loads = np.maximum(np.add.reduceat(self._loads[members.values], members.starts[:-1]), sizes)
+        samples = np.maximum(particles * self.method.children, self.method.samples(sizes, particles))
+        samples *= max(self.draws(particles.max()) / _FREE_DRAWS, 1)
+        return np.maximum(samples * loads, self.method.belief_numbers(sizes, particles) / 2)
+
+    def draws(self, particles: float) -> float:
+        """How many draws of the neighbours a particle meets in a likelihood that reads them."""
+        paired = self.scheme.is_ordered or self.method.pairs_draws
+        return 1 if paired else self.scheme.drawn(self.method.draws, particles)
 
     @cached_property
-    def _fan_out(self) -> int:
-        """Numbers handed to the model, or back, for each coordinate of a particle."""
-        structure = self.structure
-        reads = 8 * structure.components if structure.reads is None else len(structure.reads.values)
-        readings = (reads + self.halo) * structure.channels // structure.dimension
-        return max(1, readings, len(structure.parents.values) // structure.components)
+    def _loads(self) -> Floats:
+        """For each component, the numbers handed to the model, or back, for one particle."""
+        structure, reads = self.structure, self.structure.reads
+        if reads is None:
+            seen = np.full(structure.components, 8.0 * structure.channels)
+        else:
+            each = structure.widest * reads.lengths[reads.rows] if structure.stacked else None
+            seen = np.bincount(reads.values, each, structure.components) * float(structure.channels)
+        return np.maximum(seen, structure.parents.lengths * structure.widest)
 
     def random(self, step: int, rows: Ints) -> Random:
         return Random(self.seed).fork(step, rows)

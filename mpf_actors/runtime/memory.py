@@ -1,57 +1,73 @@
 """Refuses a job that cannot fit in memory, before any of it is allocated."""
 
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import psutil
 
 from mpf_actors.errors import InputError
 from mpf_actors.filters.method import Method
 from mpf_actors.model.base import Model
+from mpf_actors.model.structure import Structure
 from mpf_actors.partition.partition import Partition
+from mpf_actors.runtime.footprint import BYTES_A_COMPONENT, Demands, footprint
 from mpf_actors.runtime.job import Job
 
-_BYTES_A_COMPONENT = 700  # routing tables, indices and estimates; measured on the ring
-_BYTES_AN_ACTOR = 130e6
-_WORKING_COPIES = 8  # of a batch's largest array, by the model's arithmetic and ours
+#: A key is named as a cause if halving it leaves at most this share of the need.
+_RELIEF = 0.7
 
 
 def refuse_oversized_model(model: Model, method: Method) -> None:
     """A lower bound that needs nothing to be built, so that it is at hand at once for any size."""
     count = model.components if isinstance(model.components, int) else 0
     particles = min(method.particles) if isinstance(method.particles, tuple) else method.particles
-    _require(
-        {
-            "the model's components": count * _BYTES_A_COMPONENT,
-            "filter.particles": 8 * count * particles * max(len(model.state), 1),
-        }
-    )
+    tables, clouds = count * BYTES_A_COMPONENT, 8 * count * particles * max(len(model.state), 1)
+    if tables + clouds > _available():
+        cause = "the model's components" if tables > min(clouds, _available()) else "filter.particles"
+        raise _refusal(tables + clouds, f"Reduce {cause}")
 
 
 def refuse_oversized_job(job: Job, partition: Partition, actors: int) -> None:
     """`actors` is the number that will run on this machine."""
-    dimensions, counts = job.shapes(partition)
-    largest = int((dimensions * counts).argmax())
-    working = 8 * _WORKING_COPIES * job.working_numbers(int(dimensions[largest]), int(counts[largest]))
-    reads, beliefs = job.structure.reads, job.belief_bytes(partition)
-    two_rounds = len(partition.ids) > 1 and (reads is None or reads.lengths.max() > 1)
-    children = two_rounds * beliefs * job.method.children
-    needs = {
-        "the model's components": job.structure.components * _BYTES_A_COMPONENT,
-        "filter.particles": beliefs * (4 if actors else 1),  # a snapshot is held thrice on its way
-        "filter.particles, filter.children, filter.draws or partition.block_size": children
-        + working * (job.method.draws if two_rounds else 1) * max(min(actors, psutil.cpu_count() or 1), 1),
-        "--actors": actors * _BYTES_AN_ACTOR,
-    }
-    _require(needs)
+    demands = Demands.of(job, partition)
+    needs = footprint(job, demands, actors)
+    if (total := sum(needs.values())) > _available():
+        halved = {key: footprint(other, demands, actors) for key, other in _halved(job)}
+        halved["partition.block_size"] = footprint(job, demands.split(), actors)
+        halved["partition.halo"] = footprint(job, Demands.of(replace(job, halo=job.halo // 2), partition), actors)
+        keys = [key for key, less in halved.items() if sum(less.values()) <= _RELIEF * total]
+        raise _refusal(total, f"Reduce {' or '.join(keys) or max(needs, key=needs.__getitem__)}")
 
 
-def _require(needs: dict[str, float]) -> None:
-    total, at_hand = sum(needs.values()), _available()
-    if total > at_hand:
-        raise InputError(
-            f"this job needs about {total / 1e9:,.1f} GB of memory, and {at_hand / 1e9:,.1f} GB are free. "
-            f"Reduce {max(needs, key=needs.__getitem__)}, which takes {max(needs.values()) / 1e9:,.1f} GB."
-        )
+def refuse_oversized_result(structure: Structure, steps: int) -> None:
+    """For a run without a folder. It holds means, deviations and sample sizes, twice while they are stacked."""
+    if (needed := 2 * 8 * steps * (2 * structure.dimension + structure.components)) > _available():
+        raise _refusal(needed, "Reduce the steps, or pass out= so that the results go to a folder")
+
+
+def _halved(job: Job) -> Iterator[tuple[str, Job]]:
+    """The job with each key of its method and its scheme halved in turn, if that is a count."""
+    for section, part in (("filter", "method"), ("exchange", "scheme")):
+        settings: Any = getattr(job, part)
+        for field in fields(settings):
+            value = getattr(settings, field.name)
+            if np.asarray(value).dtype.kind == "i" and np.max(value) > 1:
+                half = tuple((count + 1) // 2 for count in value) if isinstance(value, tuple) else value // 2
+                changes: dict[str, Any] = {}
+                with suppress(InputError):
+                    changes[part] = replace(settings, **{field.name: half})
+                yield f"{section}.{field.name}", replace(job, **changes)
+
+
+def _refusal(needed: float, advice: str) -> InputError:
+    free = _available()
+    return InputError(
+        f"this job needs about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB are free. {advice}."
+    )
 
 
 def _available() -> int:

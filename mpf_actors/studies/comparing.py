@@ -82,16 +82,25 @@ def _variants(
             )
     combinations = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
     variants: dict[str, Keys] = {_name(keys): keys for keys in combinations}
+    for keys in variants.values():
+        _try_out(document, keys, model)
     if baselines:
         # They take the scenario's own value of a varied key or, if it has none, the first one listed.
         shared = {key: values[0] for key, values in vary.items() if not _states(document, key)}
-        variants |= _baselines(Scenario.of(document.with_keys(shared), model), shared)
-    for keys in variants.values():
-        scenario = Scenario.of(document.with_keys(keys), model)
-        if scenario.observations.is_stream:
-            raise InputError("observations.file: a comparison reads its observations many times, so it needs a file")
-        prepared(scenario).try_out()
+        for name, keys in _baselines(Scenario.of(document.with_keys(shared), model), shared).items():
+            try:
+                _try_out(document, keys, model)
+            except InputError as error:
+                raise InputError(f'the baseline "{name}" cannot run (--no-baselines leaves it out): {error}') from None
+            variants[name] = keys
     return variants
+
+
+def _try_out(document: Document, keys: Keys, model: Model | None) -> None:
+    scenario = Scenario.of(document.with_keys(keys), model)
+    if scenario.observations.is_stream:
+        raise InputError("observations.file: a comparison reads its observations many times, so it needs a file")
+    prepared(scenario).try_out()
 
 
 def _baselines(scenario: Scenario, shared: Keys) -> dict[str, Keys]:

@@ -30,8 +30,8 @@ TEXT = '# Zürich\nseed = 4\nsteps = 3\n[model]\nname = "ring_volatility"\ndimen
         ({"partition": {"groups": [["x0", "x7"]]}}, 'no component is called "x7"'),
         ({"model": {"name": "absent.py:Model"}}, "there is no file .*absent.py"),
         ({"format": 99}, "needs a newer mpf-actors"),
-        ({"model": {"dimension": 10**11}}, "GB of memory.*Reduce"),
-        ({"filter": {"particles": 10**6, "children": 10**6}}, "GB of memory.*filter.children"),
+        ({"partition": {"block_size": 10**23}}, "partition.block_size: 1000.* should be less than"),
+        ({"model": {"dimension": 10**11}}, "GB of memory.*Reduce the model's components"),
     ],
 )
 def test_bad_settings_are_refused_by_name_before_anything_is_written(settings, message, tmp_path):

@@ -113,6 +113,7 @@ def test_a_finished_run_goes_on_if_its_scenario_has_more_steps(tmp_path, calm):
     ("name", "old", "new", "message"),
     [
         ("scenario.toml", "particles = 30", "particles = 31", "filter.particles has changed"),
+        ("scenario.toml", 'tables = "auto"', 'tables = "npy"', "output.tables has changed"),
         ("received.csv", repr(READINGS[2, 0].item()), "0.5", "readings of the first 8 steps have changed"),
     ],
 )
@@ -123,6 +124,61 @@ def test_a_run_whose_inputs_have_changed_is_refused_untouched(tmp_path, name, ol
     with pytest.raises(mpf.InputError, match=message):
         mpf.resume(tmp_path)
     assert contents(tmp_path) == before
+
+
+METER = """
+import numpy as np
+import mpf_actors as mpf
+
+class Meter(mpf.Model):
+    unit, level = "m/s", 0.0
+    def calibrate(self, readings): self.level = float(np.mean(readings.values))
+    def prior(self): return mpf.Normal(0.0, 1.0)
+    def transition(self, own, parents, step): return mpf.Normal(own, np.sqrt(step.dt))
+    def observation(self, own, step): return mpf.Normal(own + self.level, 1.0)
+
+class Other(Meter): pass
+"""
+
+
+@pytest.fixture
+def metered(tmp_path):
+    """A finished run of a model in a file, whose readings have since doubled."""
+    rows = [f"{time},{time / 7}\n" for time in range(1, 21)]
+    (tmp_path / "meter.py").write_text(METER)
+    (tmp_path / "data.csv").write_text("".join(["time,a\n", *rows[:10]]))
+    scenario = {
+        "model": {"name": f"{tmp_path / 'meter.py'}:Meter"},
+        "observations": {"file": tmp_path / "data.csv", "calibration": 5},
+        "output": {"report": False},
+    }
+    mpf.run(scenario, out=tmp_path / "run")
+    (tmp_path / "data.csv").write_text("".join(["time,a\n", *rows]))
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("run/scenario.toml", ":Meter", ":Other", "model.name has changed"),
+        ("run/scenario.toml", "m/s", "km/h", "model.unit has changed"),
+        ("run/scenario.toml", "calibration = 5", "calibration = 0.5", "covers 10 steps.* Set it to 5"),
+        ("run/scenario.toml", "[output]", "[network]\nloss = 0.5\n[output]", "network has changed"),
+        ("data.csv", "\n10,", "\n10.5,", "times of the first 10 steps have changed"),
+    ],
+)
+def test_a_users_model_is_not_joined_to_a_different_one(metered, name, old, new, message):
+    (metered / name).write_text((metered / name).read_text().replace(old, new))
+    with pytest.raises(mpf.InputError, match=message):
+        mpf.resume(metered / "run")
+
+
+def test_a_users_model_may_move_before_a_run_goes_on(metered):
+    (metered / "elsewhere").mkdir()
+    (metered / "meter.py").rename(metered / "elsewhere/meter.py")
+    scenario = metered / "run/scenario.toml"
+    scenario.write_text(scenario.read_text().replace("meter.py", "elsewhere/meter.py"))
+    np.testing.assert_array_equal(mpf.resume(metered / "run").mean, mpf.run(scenario).mean)
 
 
 def test_a_folder_in_use_or_of_no_run_is_refused(tmp_path, calm):

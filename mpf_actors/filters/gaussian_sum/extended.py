@@ -46,6 +46,12 @@ class Extended(Method):
         """Each Gaussian has a root, and at least twice its dimension in particles."""
         return super().belief_numbers(dimensions, counts) + 3 * self.size * dimensions**2
 
+    def samples(self, dimensions: Floats, counts: Floats) -> Floats:
+        return np.maximum(counts, self.size * self.children * 2.0)
+
+    def matrix_numbers(self, dimensions: Floats, readings: Floats, counts: Floats) -> Floats:
+        return np.maximum(super().matrix_numbers(dimensions, readings, counts), self.size * readings**2)
+
     def objection(self, structure: Structure, clock: Clock) -> str | None:
         probe = Probe(structure, clock)
         return probe.unless_additive_readings() or probe.unless_normal_transition() or probe.unless_arguments_kept()

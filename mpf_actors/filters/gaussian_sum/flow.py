@@ -38,6 +38,10 @@ class Ledh(Extended):
     def carries_particles(self) -> bool:
         return True
 
+    def matrix_numbers(self, dimensions: Floats, readings: Floats, counts: Floats) -> Floats:
+        jacobians = self.carries_particles * counts * dimensions * np.maximum(dimensions, readings)
+        return np.maximum(super().matrix_numbers(dimensions, readings, counts), jacobians)
+
     def for_trial(self, particles: int) -> Method:
         return replace(self, particles=particles, children=min(self.children, 2), flow_steps=1)
 

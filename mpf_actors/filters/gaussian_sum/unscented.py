@@ -20,6 +20,9 @@ from mpf_actors.filters.gaussian_sum.transition import Transition
 class Unscented(Extended):
     """Sigma points with κ = max(3 - dimension, 0), so that no weight is negative and covariances stay definite."""
 
+    def samples(self, dimensions: Floats, counts: Floats) -> Floats:
+        return np.maximum(super().samples(dimensions, counts), 2 * dimensions + 1)
+
     def advance(self, belief: Belief, transition: Transition) -> Noise:
         shares, _, noise = transition.noise(belief.means)
         mean, slopes, unexplained = _transformed(belief, transition)

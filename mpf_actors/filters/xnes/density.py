@@ -16,7 +16,7 @@ from mpf_actors.model.linear_algebra import conditional_log_densities
 from mpf_actors.model.normal import Normal
 from mpf_actors.model.random import Random
 
-_PILOTS = 8
+PILOTS = 8
 
 
 class Sketch(NamedTuple):
@@ -44,14 +44,14 @@ class Successors:
     def sketch(self, random: Random) -> Sketch:
         """From draws of its own, which cost no likelihood evaluations."""
         filters, count, dimension = self._parents.shape
-        pilots = self.draw(_PILOTS, random).reshape(filters, count, _PILOTS, dimension)
+        pilots = self.draw(PILOTS, random).reshape(filters, count, PILOTS, dimension)
         angles = self.batch.angles[:, None, None]
         centres = pilots[:, :, 0] + shortest(pilots - pilots[:, :, :1], angles).mean(axis=2)
         deviations = shortest(pilots - centres[:, :, None], angles).reshape(filters, -1, dimension)
         for group in self._groups:
             if is_normal(group.law):
                 centres[group.call.rows[:, None], :, group.outputs] = mean_of(group.law, group.shape).mT
-        samples = count * (_PILOTS - 1)
+        samples = count * (PILOTS - 1)
         covariance = outer(deviations.mT) / samples
         # Too few draws for the dimension would leave it singular.
         return Sketch(centres, covariance * (1 - (1 - np.eye(dimension)) * dimension / (samples + dimension)))

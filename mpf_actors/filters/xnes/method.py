@@ -17,7 +17,7 @@ from mpf_actors.filters.likelihood import Evidence
 from mpf_actors.filters.method import Cloud, Method, Update
 from mpf_actors.filters.moving import take
 from mpf_actors.filters.resampling import systematic
-from mpf_actors.filters.xnes.density import Successors
+from mpf_actors.filters.xnes.density import PILOTS, Successors
 from mpf_actors.filters.xnes.proposal import Frame, Proposal
 from mpf_actors.filters.xnes.search import Search
 from mpf_actors.model.blame import blamed
@@ -42,6 +42,12 @@ class Xnes(Method):
     population: Annotated[int, Ge(2)] = 15
     #: A multiple of xNES's usual rate for the covariance, which is meant for hundreds of iterations.
     learning_rate: Positive = 5.0
+
+    def samples(self, dimensions: Floats, counts: Floats) -> Floats:
+        return np.maximum(counts * self.children, self.population)
+
+    def matrix_numbers(self, dimensions: Floats, readings: Floats, counts: Floats) -> Floats:
+        return dimensions * np.maximum(counts * self.children * PILOTS, 2 * dimensions)
 
     def objection(self, structure: Structure, clock: Clock) -> str | None:
         probe = Probe(structure, clock)

@@ -19,6 +19,7 @@ from mpf_actors.running.checking.probes import Probe, trial_states
 
 _MOST_ROWS = 12
 _DRAWS = 4000
+_MOST_NUMBERS = 5000  # in the arguments of one draw; a hub's would take gigabytes for all
 _TOLERANCE = 0.04  # between two distribution functions; chance alone reaches it once in 100,000 times
 
 
@@ -70,6 +71,8 @@ def reach_faults(structure: Structure, clock: Clock) -> Iterator[str]:
 
 def _sampler_fault(probe: Probe) -> str | None:
     """Compares draws for one row and state with the integral of their own density, element by element."""
+    if sum(argument[:, 0].size for argument in probe.arguments) > _MOST_NUMBERS:
+        return None
     probe = probe.of_samples(np.zeros(_DRAWS, np.int64))
     law = probe.law()
     try:
