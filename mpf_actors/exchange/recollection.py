@@ -21,8 +21,11 @@ SAMPLES = 64
 
 
 class RecollectingInbox(Inbox):
-    def __init__(self, batch: Batch, links: list[Links], scheme: Scheme, earlier: Memory | None) -> None:
+    """Summaries are of the state at the last step or, if the inbox is `ahead`, at the coming one."""
+
+    def __init__(self, batch: Batch, links: list[Links], scheme: Scheme, earlier: Memory | None, ahead: bool) -> None:
         super().__init__(batch, links, scheme)
+        self._ahead = ahead
         self.memory = Memory(self.keys, np.zeros((len(self.keys), SAMPLES)), np.zeros_like(self.keys))
         self._known = self.memory.recall(earlier)
         self._patience = scheme.max_silence if scheme.threshold else 0
@@ -40,7 +43,7 @@ class RecollectingInbox(Inbox):
         )
         self.memory.ages[:] = np.where(fresh, 0, self.memory.ages + 1)
         unheard = ~self._known & ~fresh
-        outdated = self._known & (self.memory.ages > self._patience)
+        outdated = (self._known & (self.memory.ages > self._patience)) | (unheard & self._ahead)
         if (unheard | outdated).any():
             self._ghosts = self._ghosts or _ghosts(self.batch, self.keys)
             for ghosts in self._ghosts:
@@ -48,6 +51,15 @@ class RecollectingInbox(Inbox):
         self.memory.ages[unheard] = self._patience
         self._known[:] = True
         self._overlay(self.memory.values, random.fork("kept"), balanced=True)
+
+    def assume(self, means: Floats, stds: Floats) -> None:
+        """Start links that are new during a run from the state's last estimate, as the prior is long past."""
+        new = ~self._known
+        coordinates = self.keys[new, None] % len(means)
+        noise = Random(0, self.keys[new]).mirrored().normal(SAMPLES)
+        self.memory.values[new] = means[coordinates] + stds[coordinates] * noise
+        self.memory.ages[new] = self._patience if self._ahead else self._patience - 1
+        self._known[:] = True
 
     def start_from(self, other: "RecollectingInbox") -> None:
         """Know just what another inbox on the same links does."""

@@ -37,6 +37,8 @@ class Structure:
         self.dimension = int(self.starts[-1])
         self.widest = int(self.sizes.max())
         self.angles = self._angles()
+        #: `(components, axes)` coordinates that place each component in space.
+        self.position = self._position()
         if not (isinstance(model.time_step, int | float) and 0 < model.time_step < math.inf):
             raise InputError(f"model.time_step: {model.time_step!r} should be a positive number")
 
@@ -67,16 +69,6 @@ class Structure:
         return _dotted((sensor, self.model.channels) for sensor in self.sensor_names)
 
     @cached_property
-    def position(self) -> Ints:
-        """`(components, axes)` coordinates that place each component in space."""
-        for name in self.model.position:
-            for names in self._layouts:
-                if name not in names:
-                    raise InputError(f'model.position: no coordinate is called "{name}". {suggestion(name, names)}')
-        within = [[names.index(name) for name in self.model.position] for names in self._layouts]
-        return self.starts[:-1, None] + np.array(within, np.int64)[self._layout_of]
-
-    @cached_property
     def component_positions(self) -> Floats | None:
         """`(components, axes)`, where the model places components that stay put."""
         return _places(self.model.component_positions, self.components, "component")
@@ -87,6 +79,16 @@ class Structure:
         if self.model.sensor_positions is None and self.model.sensors is None:
             return self.component_positions
         return _places(self.model.sensor_positions, self.sensors, "sensor")
+
+    def _position(self) -> Ints:
+        for name in self.model.position:
+            if name in self.model.angles:
+                raise InputError(f'model.position: "{name}" is an angle, but distances are taken along straight axes')
+            for names in self._layouts:
+                if name not in names:
+                    raise InputError(f'model.position: no coordinate is called "{name}". {suggestion(name, names)}')
+        within = [[names.index(name) for name in self.model.position] for names in self._layouts]
+        return self.starts[:-1, None] + np.array(within, np.int64)[self._layout_of]
 
     def _declared(self, method: str, count: int) -> Ragged:
         if not overrides(self.model, method):

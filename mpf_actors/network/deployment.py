@@ -76,13 +76,13 @@ def _nodes(network: Network, structure: Structure, seed: int) -> tuple[list[str]
                 f"network.nodes: {network.nodes.name} is in degrees; give x and y in the units of network.range"
             )
         _require_few(len(places.names))
-        return list(places.names), places.coordinates[:, :2]
+        return list(places.names), places.coordinates
     count = network.nodes or structure.sensors
     _require_few(count)
     side, numbers = math.isqrt(count - 1) + 1, np.arange(count)
     if network.layout == "sensors" and network.nodes is None:
         if structure.sensor_positions is not None:
-            return structure.sensor_names, _planar(structure.sensor_positions)
+            return structure.sensor_names, _spatial(structure.sensor_positions)
         turns = 2 * np.pi * numbers / count  # sensors without a place stand in a circle, neighbours `spacing` apart
         radius = network.spacing / (2 * math.sin(math.pi / max(count, 2)))
         return structure.sensor_names, radius * np.column_stack([np.cos(turns), np.sin(turns)])
@@ -90,7 +90,7 @@ def _nodes(network: Network, structure: Structure, seed: int) -> tuple[list[str]
     unit = (
         Random(seed).fork("layout").uniform(count, 2)[0] * (side - 1) if network.layout == "random" else places_on_grid
     )
-    corner = 0.0 if structure.sensor_positions is None else _planar(structure.sensor_positions).min(axis=0)
+    corner = 0.0 if structure.sensor_positions is None else _spatial(structure.sensor_positions)[:, :2].min(axis=0)
     return list(map(str, numbers)), corner + network.spacing * unit
 
 
@@ -101,6 +101,12 @@ def _sensor_nodes(network: Network, structure: Structure, names: list[str], posi
     if None not in (by_name := match_names(sensors, names)):
         return np.array(by_name)
     if structure.sensor_positions is None:
+        if isinstance(network.nodes, Path) and any(node is not None for node in by_name):
+            odd = sensors[by_name.index(None)]
+            raise InputError(
+                f'network.nodes: other sensors have a node of their name, but "{odd}" has none. '
+                "Name one after it, or list network.sensor_nodes."
+            )
         if len(sensors) > len(names):
             raise InputError(
                 f'network.nodes: sensor "{sensors[len(names)]}" is on no node, as there are {len(sensors)} sensors '
@@ -156,13 +162,17 @@ def _numbers(nodes: list[Node], names: list[str], key: str) -> Ints:
 
 
 def _nearest(positions: Floats, places: Floats) -> tuple[Floats, Ints]:
+    """Heights count if both have them."""
     from scipy.spatial import KDTree
 
-    return KDTree(positions).query(_planar(places))
+    places = _spatial(places)
+    axes = min(positions.shape[1], places.shape[1])
+    return KDTree(positions[:, :axes]).query(places[:, :axes])
 
 
-def _planar(places: Floats) -> Floats:
-    return np.pad(places, [(0, 0), (0, 1)])[:, :2]
+def _spatial(places: Floats) -> Floats:
+    """With at least two axes."""
+    return np.pad(places, [(0, 0), (0, max(2 - places.shape[1], 0))])
 
 
 def _require_few(count: int) -> None:

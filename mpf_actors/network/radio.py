@@ -98,7 +98,7 @@ def _link(network: Network) -> Link:
         frame_header=network.frame_header,
         latency=network.latency,
         seconds_per_byte=8 / network.bandwidth,
-        deadline=network.deadline,
+        deadline=network.deadline * (1 + 1e-9),  # three hops of 0.1 s meet 0.3 s
         send_per_byte=8 * network.send_energy,
         receive_per_byte=8 * network.receive_energy,
     )

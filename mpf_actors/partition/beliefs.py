@@ -1,8 +1,10 @@
 """What a policy gets to see: each filter's mean and covariance, and which components the model couples."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -38,14 +40,14 @@ class Beliefs:
         return self._std[self._structure.position]
 
     def mean(self, component: int) -> Floats:
-        return self._mean[self._structure.starts[component] : self._structure.starts[component + 1]]
+        return self._mean[self._structure.starts[component] : self._structure.starts[component + 1]].copy()
 
     def covariance(self, first: int, second: int | None = None) -> Floats:
         """One component's covariance, or that between two. It is zero between different filters."""
         second, owner = first if second is None else second, self._partition.owner
         if owner[first] != owner[second]:
             return np.zeros(self._structure.sizes[[first, second]])
-        return self._covariances[owner[first]][self._span(first), self._span(second)]
+        return self._covariances[owner[first]][self._span(first), self._span(second)].copy()
 
     def position_covariance(self, component: int) -> Floats:
         within = self._structure.position[component] - self._structure.starts[component]
@@ -66,16 +68,20 @@ class Beliefs:
         return not set(sensors.row(first).tolist()).isdisjoint(sensors.row(second).tolist())
 
     def neighbours(self, radii: Floats | float, most: int = 4) -> Iterator[tuple[int, int]]:
-        """Coupled pairs of which one lies within its radius of the other, and among its `most` nearest.
+        """Coupled pairs of which one lies within its radius of the other.
 
-        A k-d tree finds them, so the cost grows as n log n.
+        Across filters, only a component's `most` nearest count. A k-d tree finds them, so the cost grows as n log n.
         """
         from scipy.spatial import KDTree
 
         count = self._structure.components
+        reach = np.broadcast_to(radii, count)
         distances, nearest = KDTree(self.positions).query(self.positions, k=list(range(1, min(most + 1, count) + 1)))
-        firsts, places = np.nonzero(distances <= np.broadcast_to(radii, count)[:, None])
+        firsts, places = np.nonzero(distances <= reach[:, None])
         pairs = {(min(pair), max(pair)) for pair in zip(firsts.tolist(), nearest[firsts, places].tolist(), strict=True)}
+        for first, second in (pair for subspace in self.subspaces for pair in combinations(subspace, 2)):
+            if math.dist(self.positions[first], self.positions[second]) <= max(reach[first], reach[second]):
+                pairs.add((first, second))
         return (pair for pair in sorted(pairs) if pair[0] != pair[1] and self.coupled(*pair))
 
     @cached_property

@@ -141,7 +141,7 @@ class Recorder:
         nodes = radio.nodes
         columns = {
             "node": radio.deployment.names,
-            **dict(zip("xy", radio.deployment.positions.T.tolist(), strict=True)),
+            **dict(zip("xy", radio.deployment.positions.T[:2].tolist(), strict=True)),
             "sent_bytes": nodes.sent.tolist(),
             "received_bytes": nodes.received.tolist(),
             "joules": nodes.spent.tolist(),
@@ -168,7 +168,7 @@ class Recorder:
         if row.is_scored:
             gained |= {
                 "scored_log_likelihood": gained["log_likelihood"],
-                "scored_readings": gained["readings"],
+                "scored_readings": outcome.readings_used,
             }
         if row.truth is not None and (known := ~np.isnan(row.truth)).any():
             missed = errors(estimates.mean, row.truth, self._structure.angles)[known]

@@ -17,13 +17,15 @@ def errors(mean: Floats, truth: Floats, angles: np.ndarray) -> Floats:
 
 
 def track_scores(mean: Floats, std: Floats, truth: Floats, cutoff: float) -> dict[str, float]:
-    """Scores of `(steps, targets, axes)` positions, over the steps at which all are known."""
+    """Scores of `(steps, targets, axes)` positions: of the targets with a truth, at the steps where all have one."""
     from scipy.optimize import linear_sum_assignment
     from scipy.spatial.distance import cdist
 
-    known = ~np.isnan(truth).any(axis=(1, 2))
-    mean, std, truth = mean[known], std[known], truth[known]
-    if not len(truth):
+    known = ~np.isnan(truth.sum(axis=2))
+    traced = known.any(axis=0)
+    scored = np.ix_(known[:, traced].all(axis=1), traced)
+    mean, std, truth = mean[scored], std[scored], truth[scored]
+    if not truth.size:
         return {}
     ospa, assignments = [], []
     for estimated, real in zip(mean, truth, strict=True):

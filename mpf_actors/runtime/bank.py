@@ -42,12 +42,15 @@ class Bank:
         incoming: list[Links],
         terms: Terms | None,
         earlier: list[Memory | None],
+        estimate: tuple[Floats, Floats] | None,
     ) -> None:
         """Take this batch's links in one round. The predictive round comes with the likelihood's terms."""
         batch, scheme = self.batch, self.job.scheme
         inbox = None
         if incoming and self.job.has_gaps:
-            inbox = RecollectingInbox(batch, incoming, scheme, earlier[0])
+            inbox = RecollectingInbox(batch, incoming, scheme, earlier[0], ahead=round_ == Kind.PREDICTIVE)
+            if estimate:
+                inbox.assume(*estimate)
         self.inboxes[round_] = inbox or (Inbox(batch, incoming, scheme) if incoming else None)
         self.outboxes[round_] = [Outbox(batch, links, scheme, earlier[1]) for links in outgoing]
         if terms is None:

@@ -34,6 +34,8 @@ class Outcome:
     clock: Clock
     partition: Partition
     estimates: Estimates = field(init=False)
+    #: How many readings the log-likelihood is of: not those that were lost, or that no component was in range of.
+    readings_used: int = 0
     #: `(coordinates, 2)` means and standard deviations at the horizon.
     forecast: Floats | None = None
     traffic: list[Traffic] = field(default_factory=list)
@@ -80,7 +82,7 @@ class Coordinator:
         checking = not isinstance(self._policy, Fixed) and clock.number % self._policy.interval == 0
 
         command, mail = "advance", self._filtering.deliver(self._mail, self._send)
-        feed = self._feed.deliver(readings, self._send)
+        feed, outcome.readings_used = self._feed.deliver(readings, self._send)
         if self._predictive.links:
             posted = self.hosts.call({host: ["predict", clock, mail.get(host, [])] for host in feed})
             command, mail = "update", self._predictive.deliver(self._predictive.collect(posted), self._send)
@@ -148,7 +150,7 @@ class Coordinator:
         )
         for host in self.placement.filters:
             for round_ in (self._filtering, self._foresight)[: 1 + bool(self.job.method.horizon)]:
-                self.hosts.queue(host, "connect", *round_.share(host), None)
+                self.hosts.queue(host, "connect", *round_.share(host), None, self._fallback())
         if structure.reads is not None:
             self._connect_sensors(structure.reads)
         self._dimensions, _ = self.job.shapes(partition)
@@ -162,7 +164,11 @@ class Coordinator:
         self._reads, self._feed = reads, Feed(terms, self.placement, structure.channels)
         self._predictive = Round(Kind.PREDICTIVE, predictive_links(structure, partition, terms), self.placement)
         for host in self.placement.filters:
-            self.hosts.queue(host, "connect", *self._predictive.share(host), self._feed.share(host))
+            self.hosts.queue(host, "connect", *self._predictive.share(host), self._feed.share(host), self._fallback())
+
+    def _fallback(self) -> tuple[Floats, Floats] | None:
+        """What a new link goes on from if its first summary does not arrive. Before the first step, the prior does."""
+        return (self._mean, self._std) if self.steps and self.job.has_gaps else None
 
     def _forecast(self, clock: Clock) -> Floats:
         """Propagate on, with a round of summaries for each step. The last interval and inputs are taken to hold."""

@@ -56,8 +56,18 @@ class Host:
     def snapshot(self) -> tuple[list[Holding], list[list[Memory | None]]]:
         return self._holdings(), [self._remembered(round_) for round_ in self._job.rounds]
 
-    def connect(self, round_: int, outgoing: list[Links], incoming: list[Links], terms: Terms | None) -> None:
-        """Take this host's links in one round. The predictive round comes with the likelihood's terms."""
+    def connect(
+        self,
+        round_: int,
+        outgoing: list[Links],
+        incoming: list[Links],
+        terms: Terms | None,
+        estimate: tuple[Floats, Floats] | None,
+    ) -> None:
+        """Take this host's links in one round. The predictive round comes with the likelihood's terms.
+
+        `estimate` is the state's last means and standard deviations, if summaries may fail to arrive.
+        """
         earlier, self._memories[round_] = self._remembered(round_), [None, None]
         senders = Sorter(outgoing, lambda links: self._bank_of(links.sender))
         receivers = Sorter(incoming, lambda links: self._bank_of(links.receiver))
@@ -67,7 +77,7 @@ class Host:
             self._terms = [by_bank.get(index, np.zeros(0, np.int64)) for index in range(len(self._banks))]
         for index, bank in enumerate(self._banks):
             share = None if terms is None else terms.take(self._terms[index])
-            bank.connect(round_, senders.links_of(index), receivers.links_of(index), share, earlier)
+            bank.connect(round_, senders.links_of(index), receivers.links_of(index), share, earlier, estimate)
 
     def start(self, clock: Clock) -> None:
         for bank in self._banks:

@@ -8,7 +8,7 @@ from mpf_actors.filters.dynamics import Dynamics
 from mpf_actors.model.reach import reads_at
 from mpf_actors.runtime.job import Job
 
-_SAMPLES = 32
+_SAMPLES = 256
 _MARGIN = 3.0  # in root-mean-square distances from the centre: 4.2 standard deviations of a round cloud
 
 
@@ -23,4 +23,9 @@ class Lookahead:
                 mean + std * random.normal(_SAMPLES, len(mean)), 1, NO_DRAWS, clock, random
             )
         places = states[0][:, self._job.structure.position]
-        return reads_at(self._job.structure, places.mean(axis=0), _MARGIN * np.sqrt(places.var(axis=0).sum(axis=1)))
+        centres = places.mean(axis=0)
+        offsets = places - centres
+        squares = np.einsum("sca,sca->sc", offsets, offsets)
+        # The farthest sample counts where a rare manoeuvre gives the cloud a long tail.
+        margins = np.sqrt(np.maximum(_MARGIN**2 * squares.mean(axis=0), squares.max(axis=0)))
+        return reads_at(self._job.structure, centres, margins)

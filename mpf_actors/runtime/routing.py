@@ -52,7 +52,7 @@ class Feed:
     """The readings: one message from each sensor to each filter that it reads, unless it has nothing."""
 
     def __init__(self, terms: Terms, placement: Placement, channels: int) -> None:
-        self._terms, self._channels = terms, channels
+        self._terms, self._channels, self._owned = terms, channels, int(terms.owned.sum()) * channels
         by_host = dict(grouped(placement.host_of[terms.filter]))
         self._rows = {host: by_host.get(host, np.zeros(0, np.int64)) for host in placement.filters}
         self._usual = Traffic(Kind.READINGS, terms.sensor, terms.filter, np.full(len(terms.sensor), 8 * channels))
@@ -60,11 +60,13 @@ class Feed:
     def share(self, host: int) -> Terms:
         return self._terms.take(self._rows[host])
 
-    def deliver(self, readings: Floats, send: Send) -> dict[int, Floats]:
-        """Each host's `(terms, channels)` readings, with nan for what was lost on the way."""
+    def deliver(self, readings: Floats, send: Send) -> tuple[dict[int, Floats], int]:
+        """Each host's `(terms, channels)` readings, with nan for those lost, and how many reached their owner."""
         values = readings.reshape(-1, self._channels).take(self._terms.sensor, axis=0)
         present: Any = None if is_finite(values.ravel()) else ~np.isnan(values).all(axis=1)
         arrived = send(self._usual if present is None or present.all() else self._usual.take(present))
         if arrived is not None:
             values[~arrived if present is None else np.flatnonzero(present)[~arrived]] = np.nan
-        return {host: values.take(rows, axis=0) for host, rows in self._rows.items()}
+        is_whole = present is None and arrived is None
+        used = self._owned if is_whole else int(np.count_nonzero(~np.isnan(values[self._terms.owned])))
+        return {host: values.take(rows, axis=0) for host, rows in self._rows.items()}, used

@@ -1,7 +1,7 @@
 """Compares variants of a scenario by their error and by what they cost."""
 
 import statistics
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Sized
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -73,7 +73,7 @@ def _variants(
 ) -> dict[str, Keys]:
     """Each variant's keys by its name. Every one is tried out, so that none fails an hour in."""
     for key, values in vary.items():
-        if isinstance(values, str) or not len(values):
+        if isinstance(values, str) or not isinstance(values, Sized) or not len(values):
             raise InputError(f"{key}: list the values to compare")
         if key.startswith("runtime.") or (model and key.startswith("model.")):
             raise InputError(

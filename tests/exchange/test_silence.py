@@ -1,4 +1,6 @@
-"""Forecasts and angles where summaries fail to arrive, or are held back."""
+"""Forecasts, angles and new links where summaries fail to arrive, or are held back."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -64,3 +66,50 @@ def test_crossing_pi_is_no_news():
         return result.summary["bytes"]["exchange"]
 
     assert sent(np.pi - 0.13) == sent(0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class UntilTwenty(mpf.Policy):
+    def judge(self, beliefs):
+        yield mpf.Verdict(0, 1, beliefs.step < 20)
+
+
+@pytest.mark.parametrize("resumed", [False, True])
+def test_a_link_that_is_silent_from_its_split_goes_on_from_there(tmp_path, resumed):
+    result = mpf.run(
+        Procession(),
+        steps=20 if resumed else 25,
+        partition={"policy": UntilTwenty, "block_size": 2},
+        network={"failures": [[0, 21]], "coordinator": 1},
+        output={"report": False},
+        out=tmp_path,
+    )
+    if resumed:  # from a checkpoint between the split and the new link's first round
+        scenario = tmp_path / "scenario.toml"
+        scenario.write_text(scenario.read_text().replace("steps = 20", "steps = 25"))
+        result = mpf.resume(tmp_path)
+    assert result.summary["splits"] == 1
+    np.testing.assert_allclose(result.mean[:, 1], result.truth[:, 1], atol=0.3)
+
+
+class Pair(mpf.Model):
+    """One sensor reads the sum of a known mover and an unknown constant."""
+
+    components, sensors = 2, 1
+
+    def prior(self, step):
+        return mpf.Normal(0.0, 3.0 * step.component)
+
+    def transition(self, own, parents, step):
+        return own + 10.0 * (step.component == 0)
+
+    def contribution(self, own, step):
+        return own
+
+    def observation(self, total, step):
+        return mpf.Normal(total, 1.0)
+
+
+def test_a_neighbour_that_is_never_heard_is_weighed_where_it_is_now():
+    result = mpf.run(Pair(), [[12.0]], exchange={"scheme": "none"}, filter={"particles": 20_000})
+    assert result.mean[0, 1] == pytest.approx(2 * 9 / 10, abs=0.05)

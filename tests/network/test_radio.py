@@ -131,3 +131,28 @@ def test_with_every_message_lost_the_run_ends_and_says_so():
 def test_a_bad_network_is_refused_by_name(on_line, network, message):
     with pytest.raises(mpf.InputError, match=message):
         on_line(**network)
+
+
+def test_three_hops_of_a_tenth_meet_a_deadline_of_three_tenths():
+    network = {"latency": 0.1, "deadline": 0.3, "range": 1, "filters_at": "coordinator"}
+    result = mpf.run(RING, model={"dimension": 6}, steps=1, network=network)
+    assert result.traffic["hops"].max() == 3 and not any(result.summary["network"]["lost"].values())
+
+
+def test_heights_count_in_the_radios_range(tmp_path):
+    (tmp_path / "mast.csv").write_text("id,x,y,z\na,0,0,0\nb,0,0,10\nc,0,0,20\n")
+    result = mpf.run(RING, steps=1, network={"nodes": tmp_path / "mast.csv", "range": 11})
+    assert costs(result, "exchange")[0] == 4 and result.nodes["x"].to_list() == [0, 0, 0]
+
+
+def test_a_misspelt_node_does_not_shift_the_other_sensors(tmp_path):
+    (tmp_path / "nodes.csv").write_text("id,x,y\ngateway,0,0\ns0,1,0\ns1,2,0\ns2x,3,0\n")
+    with pytest.raises(mpf.InputError, match='"s2" has none'):
+        mpf.run(RING, steps=1, network={"nodes": tmp_path / "nodes.csv"})
+
+
+def test_a_lost_reading_does_not_count_in_the_predictive_density():
+    result = mpf.run(RING, steps=30, network={"loss": 0.7, "filters_at": "coordinator"})
+    arrived = result.traffic.filter(purpose="readings")["delivered"].sum()
+    assert arrived < 60
+    assert result.summary["predictive_log_density"] == pytest.approx(result.log_likelihood.sum() / arrived)

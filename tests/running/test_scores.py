@@ -26,3 +26,10 @@ def test_a_passing_confusion_is_no_swap():
 
 def test_ospa_cuts_a_lost_target_off():
     assert scores(TRUTH + np.array([[0.0, 0.0], [900.0, 0.0]]), cutoff=10)["ospa"] == 5
+
+
+def test_a_target_without_a_truth_is_left_out():
+    truth = TRUTH + np.array([[np.nan], [0.0]])
+    found = track_scores(TRUTH + np.array([3.0, 4.0]), np.ones_like(TRUTH), truth, 100.0)
+    assert (found["position_error"], found["ospa"]) == (5, 5)
+    assert not track_scores(TRUTH, np.ones_like(TRUTH), TRUTH * np.nan, 100.0)
