@@ -1,13 +1,12 @@
 """Matches a table's columns to a model's sensors, or to the coordinates of its state."""
 
-import re
-
 import numpy as np
 
 from mpf_actors.arrays import Ints
 from mpf_actors.errors import InputError, suggestion
 from mpf_actors.model.structure import Structure
 from mpf_actors.tables import Series, match_names
+from mpf_actors.tables.names import by_number
 
 
 def reading_columns(series: Series, structure: Structure, partial: bool = False) -> tuple[Ints, list[str]]:
@@ -24,7 +23,7 @@ def reading_columns(series: Series, structure: Structure, partial: bool = False)
 
     fits = len(found) == len(wanted)
     if fits and not (has_names and series.named):
-        return _by_number(found), []
+        return np.array(by_number(found)), []
     if fits and len(strays) == len(found):
         return np.arange(len(found)), [
             f"{series.source}: no column is named like a sensor, so they are taken in order."
@@ -40,21 +39,19 @@ def reading_columns(series: Series, structure: Structure, partial: bool = False)
     )
 
 
-def state_columns(names: tuple[str, ...], structure: Structure, source: str) -> Ints:
-    """The coordinate that each column of truth holds: by name if all match, and otherwise the first ones."""
+def state_columns(names: tuple[str, ...], structure: Structure, source: str, named: bool) -> Ints:
+    """The coordinate that each column of truth holds: by name or, if none matches, the first ones."""
     if len(names) > structure.dimension:
         raise InputError(
             f"{source} has {len(names)} columns of truth, but the state has {structure.dimension} coordinates"
         )
-    places = match_names(names, structure.state_names)
-    return np.arange(len(names)) if None in places else np.array(places, np.int64)
-
-
-def _by_number(names: tuple[str, ...]) -> Ints:
-    """Columns such as y2, y1, y3 go by their numbers; any others stand in the model's order."""
-    parts = [re.fullmatch(r"(\D*)(\d{1,9})", name.strip()) for name in names]
-    if all(parts) and len({match[1].casefold() for match in parts if match}) == 1:
-        numbers = np.array([int(match[2]) for match in parts if match])
-        if numbers.min() <= 1 and sorted(numbers - numbers.min()) == list(range(len(names))):
-            return numbers - numbers.min()
-    return np.arange(len(names))
+    places = match_names(names, structure.state_names) if named and names else []
+    if all(place is None for place in places):
+        return np.arange(len(names))
+    if None in places:
+        stray = names[places.index(None)]
+        raise InputError(
+            f'{source}, column "{stray}": it matches no coordinate of the state, as others do. '
+            f"{suggestion(stray, structure.state_names)}"
+        )
+    return np.array(places, np.int64)

@@ -43,6 +43,9 @@ class Document:
             section, _, name = key.partition(".")
             if name and not isinstance(keys.get(section, {}), dict):
                 raise InputError(f"{key}: {section} is not a section")
+            if not name and isinstance(value, Mapping):  # an empty one adds its section, but sets nothing
+                keys.setdefault(section, {})
+                continue
             keys[section] = {**keys.get(section, {}), name: value} if name else value
         return Document(keys, self.folder, self.overridden.union(flat))
 

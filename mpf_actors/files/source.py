@@ -1,24 +1,25 @@
 """Where a run's readings come from: a table, a stream or a simulation."""
 
 import copy
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain, count, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from mpf_actors.arrays import Floats
+from mpf_actors.arrays import Floats, Ints
 from mpf_actors.errors import InputError
-from mpf_actors.files.columns import reading_columns, state_columns
+from mpf_actors.files.columns import reading_columns
 from mpf_actors.files.observations import Observations, Transform, binned, complete_columns, paced, part, scales
 from mpf_actors.files.screening import Screening
+from mpf_actors.files.truth import Truth
 from mpf_actors.filters.batch import Clock
 from mpf_actors.filters.simulation import simulated
 from mpf_actors.model.base import Model
 from mpf_actors.model.blame import blamed
 from mpf_actors.model.structure import Structure
-from mpf_actors.tables import Series, TableOptions, read_series
+from mpf_actors.tables import Series
 
 NO_INPUTS = np.zeros(0)
 
@@ -106,46 +107,40 @@ def _aligned(
 ) -> Source:
     scale = scales(calibration) if settings.standardize else 1.0
     structure = Structure(calibrated(model, replace(calibration, values=calibration.values / scale)))
-    names = calibration.names
     columns, warnings = reading_columns(calibration, structure, partial=steps is None)
-    truth_of = _truth(structure, settings, warnings)
+    truth = Truth(structure, settings, model.time_step)
+    warnings.extend(truth.warnings)
 
     def rows() -> Iterator[Row]:
-        screened, numbers = Screening(structure), count(1)
+        screened, numbers, names, places = Screening(structure), count(1), calibration.names, columns
         for series in chunks:
             warnings.extend(series.warnings)
-            places = columns if series.names == names else reading_columns(series, structure, partial=True)[0]
+            if series.names != names:
+                names, places = (
+                    series.names,
+                    _rematched(series, structure, dict(zip(names, places, strict=True)), settings),
+                )
             for index, time in enumerate(series.times.tolist()):
                 readings = np.full(structure.sensors * structure.channels, np.nan)
                 readings[places] = series.values[index] / scale
                 warnings.extend(screened(readings, series.labels[index]))
                 is_scored = next(numbers) > len(calibration.times)
                 inputs = NO_INPUTS if series.inputs is None else series.inputs[index]
-                yield Row(time, series.labels[index], readings, inputs, truth_of(series, index), is_scored)
+                yield Row(time, series.labels[index], readings, inputs, truth.at(series, index), is_scored)
+        warnings.extend(truth.closing_warnings())
 
     return Source(structure, rows(), steps, warnings)
 
 
-def _truth(structure: Structure, settings: Observations, warnings: list[str]) -> Callable[[Series, int], Floats | None]:
-    """Looks up a step's true state: in the file of truth by its time, or else in the readings' own row."""
-    apart = (
-        read_series(settings.truth, TableOptions(time_zone=settings.time_zone, day_first=settings.day_first))
-        if settings.truth
-        else None
-    )
-    names = apart.names if apart else settings.truth_columns
-    columns = state_columns(names, structure, apart.source if apart else "observations.truth_columns")
-    warnings.extend(apart.warnings if apart else ())
-
-    def lookup(series: Series, index: int) -> Floats | None:
-        if apart is None and series.truth is None:
-            return None
-        state = np.full(structure.dimension, np.nan)
-        if apart is not None:
-            row = min(int(np.searchsorted(apart.times, series.times[index])), len(apart.times) - 1)
-            state[columns] = apart.values[row] if apart.times[row] == series.times[index] else np.nan
-        elif series.truth is not None:
-            state[columns if names else slice(series.truth.shape[1])] = series.truth[index]
-        return state
-
-    return lookup
+def _rematched(series: Series, structure: Structure, before: dict[str, int], settings: Observations) -> Ints:
+    """A long stream's columns once a new sensor is heard, provided that the others keep their places."""
+    places = reading_columns(series, structure, partial=True)[0]
+    moved = any(before.get(name, place) != place for name, place in zip(series.names, places, strict=True))
+    if moved or settings.standardize:
+        new = next(name for name in series.names if name not in before)
+        problem = "shows that the earlier ones were matched wrongly" if moved else "was not there to be standardized"
+        raise InputError(
+            f'{series.source}, time {series.labels[0]}: the sensor "{new}" {problem}. '
+            "List all sensors in observations.columns."
+        )
+    return places

@@ -62,14 +62,25 @@ def low_rank_log_density(residuals: Floats, scales: Floats, spread: Floats) -> F
     """
     scaled, (size, rank) = spread * scales, spread.shape[-2:]
     if size < rank:
-        lower = np.linalg.cholesky(np.eye(size) + scaled @ scaled.mT)
+        lower = _root_above_identity(scaled)
         squares = _squared_lengths(np.linalg.inv(lower) @ (residuals * scales))
     else:  # by Woodbury's identity
-        lower = np.linalg.cholesky(np.eye(rank) + scaled.mT @ scaled)
+        lower = _root_above_identity(scaled.mT)
         explained = np.linalg.solve(lower, (scaled * scales).mT) @ residuals
         squares = ((scales**2).mT @ (residuals * residuals))[..., 0, :] - _squared_lengths(explained)
     each = np.log(np.where(scales > 0, scales / math.sqrt(2 * math.pi), 1.0)).sum(axis=-2)
     return each - np.log(np.diagonal(lower, axis1=-2, axis2=-1)).sum(axis=-1, keepdims=True) - squares / 2
+
+
+def _root_above_identity(factor: Floats) -> Floats:
+    """The lower root of `I + factor @ factor.T`."""
+    identity = np.eye(factor.shape[-2])
+    try:
+        return np.linalg.cholesky(identity + factor @ factor.mT)
+    except np.linalg.LinAlgError:  # the product has drowned the identity in its rounding; this way never forms it
+        stacked = np.concatenate([factor.mT, np.broadcast_to(identity, (*factor.shape[:-1], len(identity)))], axis=-2)
+        upper = np.asarray(np.linalg.qr(stacked, mode="r"))
+        return upper.mT * np.sign(np.diagonal(upper, axis1=-2, axis2=-1))[..., None, :]
 
 
 def _squared_lengths(columns: Floats) -> Floats:

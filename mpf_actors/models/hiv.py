@@ -15,6 +15,8 @@ import numpy as np
 
 import mpf_actors as mpf
 
+_MOST_DAYS = 3000
+
 
 @dataclass(frozen=True)
 class LogNormal(mpf.Distribution):
@@ -62,6 +64,8 @@ class Hiv(mpf.Model):
         return LogNormal(np.array(self.start), self.start_spread)
 
     def transition(self, own: np.ndarray, parents: np.ndarray, step: mpf.Step) -> LogNormal:
+        if step.dt > _MOST_DAYS:
+            raise ValueError(f"rows are {step.dt:g} days apart. Dates count in seconds, so give the time in days")
         states = np.array(own, float, order="C").reshape(-1, 3)
         for begin, end in pairwise(self._switches(step.time - step.dt, step.time)):
             is_on = (begin + end) / 2 % self.period < self.pulse

@@ -9,6 +9,7 @@ import mpf_actors as mpf
 
 # Each of the four stages reaches two cells back and one ahead.
 _BACK, _AHEAD = 8, 4
+_LONGEST_STEP = 0.1  # one Runge–Kutta step soon diverges past this, and a second would need a wider stencil
 
 
 class Lorenz96(mpf.Model):
@@ -36,6 +37,11 @@ class Lorenz96(mpf.Model):
         return mpf.Normal(self._start[step.component], self.prior_std)
 
     def transition(self, own: np.ndarray, parents: np.ndarray, step: mpf.Step) -> mpf.Normal | np.ndarray:
+        if step.dt > (longest := max(self.time_step, _LONGEST_STEP)) * (1 + 1e-6):
+            raise ValueError(
+                f"{step.dt:g} has passed since the last row, but one step covers at most {longest:g}. "
+                "Give a row for every time_step, blank where nothing was read"
+            )
         (moved,) = self._advanced(np.ascontiguousarray(np.moveaxis(parents, -1, 0)), step.dt)
         return mpf.Normal(moved, self.process_noise * step.dt**0.5) if self.process_noise else moved
 

@@ -84,7 +84,7 @@ def keep_series(series: Series, settings: Observations, folder: Path) -> Observa
     header = line(
         [
             "time",
-            *(series.names if series.named else (f"y{name}" for name in series.names)),
+            *(series.names if series.named else (f"column {name}" for name in series.names)),
             *names["input"],
             *names["true"],
         ]

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from datetime import timedelta
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,7 @@ from mpf_actors.running.api import warn
 from mpf_actors.running.diagnostics import Diagnostics
 from mpf_actors.running.inputs import Described, scenario_of, series_of
 from mpf_actors.running.session import Session
-from mpf_actors.tables import match_names
+from mpf_actors.tables import TableOptions, match_names, read_series
 
 
 @dataclass(frozen=True)
@@ -61,15 +63,15 @@ class Filter:
         ledger = None if self._time is None else self._session.supervisor.coordinator.ledger
         return {purpose: ledger.bytes(purpose) if ledger else 0 for purpose in PURPOSES}
 
-    def step(self, readings: Any, time: float | None = None, inputs: Any = ()) -> Estimate:
+    def step(self, readings: Any, time: Any = None, inputs: Any = ()) -> Estimate:
         """Take one step's readings: an array in the model's order, or a mapping by name. Nan is missing.
 
-        Without a `time`, the step comes the model's `time_step` after the last.
+        `time` is a number, or a date as in a table. Without it, the step comes the model's `time_step` after the last.
         """
         if self._is_closed:
             raise MpfError("this filter has been closed, or has failed")
         values, known = self._values(readings), _numbers(inputs)
-        at = (self._time or 0.0) + self._structure.model.time_step if time is None else float(time)
+        at = (self._time or 0.0) + self._structure.model.time_step if time is None else self._seconds(time)
         if not math.isfinite(at) or (self._time is not None and at <= self._time):
             raise InputError(f"time: {at:g} does not come after the last step's, {self._time}")
         for message in self._screened(values, f"{at:g}"):
@@ -108,6 +110,15 @@ class Filter:
 
     def __exit__(self, *error: object) -> None:
         self.close()
+
+    def _seconds(self, time: Any) -> float:
+        if isinstance(time, timedelta | np.timedelta64):
+            return float(time / np.timedelta64(1, "s"))
+        if isinstance(time, Real):
+            return float(time)
+        settings = self._session.scenario.observations
+        options = TableOptions(header=("time", "reading"), time_zone=settings.time_zone, day_first=settings.day_first)
+        return float(read_series([[str(time), "0"]], options).times[0])
 
     def _values(self, readings: Any) -> Floats:
         count = self._structure.sensors * self._structure.channels

@@ -49,7 +49,7 @@ def resume_run(path: Path, runtime: Mapping[str, Any], live: bool = False, watch
         run.try_out()
         step = checkpoint["filters"]["step"] if checkpoint else 0
         if checkpoint:
-            run.pass_over(step, checkpoint["readings"], checkpoint["filters"]["time"])
+            run.pass_over(checkpoint)
         notes = (
             *({"event": "warning", "kind": "checkpoint", "message": problem} for problem in problems),
             *_unsaid_retirements(folder),
@@ -70,7 +70,7 @@ def _scenario(path: Path, runtime: Mapping[str, Any], live: bool) -> tuple[Scena
         place = replace(place, backend="ray") if wants_cluster else replace(place, address=runtime.get("address"))
     received = None
     if observations.file and observations.file.name == RECEIVED and (path / RECEIVED).exists():
-        is_table = observations.complete or observations.interval
+        is_table = observations.complete or observations.interval or isinstance(observations.calibration, float)
         observations = replace(observations, file=path / RECEIVED if is_table else Path("-"))
         received = None if is_table else Received(path / RECEIVED, live)
     if live and not received:

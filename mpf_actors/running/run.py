@@ -1,18 +1,15 @@
 """A whole run: from its readings, through the filters, into memory or a folder."""
 
 import time
-import zlib
 from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from mpf_actors.arrays import Floats
 from mpf_actors.errors import InputError, MpfError
 from mpf_actors.files import checkpoints
 from mpf_actors.files.disk import claim, write_whole
@@ -22,7 +19,7 @@ from mpf_actors.files.result import Result
 from mpf_actors.files.scenario import Scenario
 from mpf_actors.files.source import Row, Source
 from mpf_actors.files.store import MemoryStore, Store
-from mpf_actors.model.elementary import kernel
+from mpf_actors.running.identity import RowChecksums, places_checksum
 from mpf_actors.running.inputs import RECEIVED, Received, keep_series, series_of, source_of
 from mpf_actors.running.recorder import Listener, Recorder
 from mpf_actors.running.session import Session
@@ -90,41 +87,41 @@ def _claimed(out: Path, overwrite: bool, scenario: Scenario) -> Folder:
     return folder
 
 
-@kernel
-def _coarsened(numbers: Floats) -> Floats:
-    """In single precision, as another machine may simulate or transform the same readings a last digit apart."""
-    singles = np.empty(len(numbers), np.float32)
-    for index, number in enumerate(numbers):
-        singles[index] = np.inf if np.isnan(number) else min(max(number, -1e38), 1e38)
-    return singles
-
-
 class Run:
     def __init__(self, scenario: Scenario, source: Source, watcher: Watcher) -> None:
         self._began = time.perf_counter()
         self._scenario, self._source, self._watcher = scenario, source, watcher
         self.session = Session(scenario, source.structure)
         self._seconds = {"startup": 0.0, "filtering": 0.0, "checkpoints": 0.0}
-        self._checksum = 0  # of the readings so far
+        self._checksums = RowChecksums()
 
     def try_out(self) -> None:
         first = next(self._source.rows)
         self._source.rows = chain([first], self._source.rows)
         self.session.try_out(first.readings, first.time, first.inputs)
 
-    def pass_over(self, steps: int, checksum: int, last_time: float) -> None:
-        """Skip the rows that a checkpoint has behind it, provided that they are still the same."""
-        reached = last_time
-        for row in islice(self._source.rows, steps):
-            self._add_to_checksum(row)
-            self._source.warnings.clear()
-            reached = row.time
-        if self._checksum != checksum or reached != last_time:
-            changed = "readings" if self._checksum != checksum else "times"
+    def pass_over(self, checkpoint: dict[str, Any]) -> None:
+        """Skip the rows that a checkpoint has behind it, provided that they and the places are still the same."""
+        steps = checkpoint["filters"]["step"]
+        if checkpoint.get("places", self._places) != self._places:
             raise InputError(
-                f"the {changed} of the first {steps:,} steps have changed since the run began. "
+                "the positions of the components, sensors or nodes have changed since the run began. "
                 "Put them back, or start a new run."
             )
+        for row in islice(self._source.rows, steps):
+            self._checksums.add(row)
+            self._source.warnings.clear()
+        for name, checksum in self._checksums.by_name.items():
+            if checkpoint.get(name, checksum) != checksum:
+                raise InputError(
+                    f"the {name} of the first {steps:,} steps have changed since the run began. Put them back, or "
+                    "start a new run. New rows also change them if they add to the last step, or alter what "
+                    "observations.complete keeps or observations.standardize divides by."
+                )
+
+    @cached_property
+    def _places(self) -> int:
+        return places_checksum(self._source.structure, self.session.deployment)
 
     def carry_out(
         self,
@@ -196,7 +193,7 @@ class Run:
         source, session, recorder = self._source, self.session, self._recorder
         for row in source.rows:
             began = time.perf_counter()
-            self._add_to_checksum(row)
+            self._checksums.add(row)
             self._pass_warnings_on()
             recorder.step += 1
             try:
@@ -213,9 +210,6 @@ class Run:
             # Waiting for the disk would take a brief run longer than doing it all again.
             self._checkpoint(durable=source.steps is None or self._seconds["filtering"] > _BRIEF)
 
-    def _add_to_checksum(self, row: Row) -> None:
-        self._checksum = zlib.crc32(_coarsened(np.concatenate([row.readings, row.inputs])).data, self._checksum)
-
     def _pass_warnings_on(self) -> None:
         while self._source.warnings:
             self._recorder.emit("warning", kind="observations", message=self._source.warnings.pop(0))
@@ -227,7 +221,8 @@ class Run:
             assert folder is not None
             content = {
                 "scenario": self._scenario.fingerprint(),
-                "readings": self._checksum,
+                **self._checksums.by_name,
+                "places": self._places,
                 "calibration": self._scenario.observations.calibration_steps(self._source.steps),
                 "filters": snapshot,
                 "records": self._recorder.snapshot(),

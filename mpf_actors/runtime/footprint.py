@@ -7,6 +7,8 @@ import psutil
 
 from mpf_actors.arrays import Floats, distinct
 from mpf_actors.exchange.recollection import SAMPLES
+from mpf_actors.filters.batch import Clock
+from mpf_actors.filters.closed_form import ClosedFormTest
 from mpf_actors.partition.partition import Partition
 from mpf_actors.runtime.job import Job
 
@@ -94,13 +96,25 @@ def _working_numbers(job: Job, demands: Demands, counts: Floats) -> Floats:
     method, channels = job.method, job.structure.channels
     draws = np.where(demands.foreign_seen > 0, job.draws(counts.max()), 1.0)
     samples = method.samples(demands.dimension, counts)
-    if job.structure.additive:
+    if _folds(job):
+        seen = samples * np.maximum(demands.own_seen * channels / job.structure.widest, demands.readings)
+        seen += demands.foreign_seen * channels * 3
+    elif job.structure.additive:
         foreign = demands.foreign_seen * channels * (samples if job.scheme.is_ordered or method.pairs_draws else draws)
-        seen = samples * np.maximum(demands.own_seen * channels, demands.readings * draws) + foreign
+        seen = (
+            samples * np.maximum(demands.own_seen * channels / job.structure.widest, demands.readings * draws) + foreign
+        )
     else:
         seen = samples * draws * np.maximum(demands.own_seen + demands.foreign_seen, demands.readings) / 2
     moved = samples * np.maximum(demands.dimension, demands.parents / 2)
     return np.maximum.reduce([moved, seen, method.matrix_numbers(demands.dimension, demands.readings, counts)])
+
+
+def _folds(job: Job) -> bool:
+    """Whether the neighbours will enter the likelihood in closed form, as far as a step without inputs shows."""
+    dt = float(job.structure.model.time_step)
+    with np.errstate(all="ignore"):
+        return job.may_fold and ClosedFormTest(job.structure).passes(Clock(1, dt, dt, np.zeros(0)))
 
 
 def _message_numbers(job: Job, demands: Demands, counts: Floats) -> float:

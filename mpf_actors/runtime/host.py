@@ -164,10 +164,8 @@ class Host:
         return [now or before for now, before in zip(live, self._memories[round_], strict=True)]
 
     def _uses_closed_form(self, clock: Clock) -> bool:
-        scheme = self._job.scheme
-        wanted = scheme.is_gaussian and scheme.weights != "sampled"
-        used = wanted and self._job.structure.additive and self._closed_form.passes(clock)
-        if scheme.weights == "closed_form" and not used:
+        used = self._job.may_fold and self._closed_form.passes(clock)
+        if self._job.scheme.weights == "closed_form" and not used:
             raise InputError(
                 'exchange.weights: "closed_form" needs readings that are a sum of contributions plus '
                 'normal noise of fixed spread. Choose "auto" or "sampled".'

@@ -50,6 +50,11 @@ class Job:
         """Whether a filter may have to do without a fresh summary."""
         return self.lossy or self.scheme.threshold > 0 or not self.scheme.speaks
 
+    @property
+    def may_fold(self) -> bool:
+        """Whether closed-form weights are wanted, and the readings are sums."""
+        return self.scheme.is_gaussian and self.scheme.weights != "sampled" and self.structure.additive
+
     def shapes(self, partition: Partition) -> tuple[Ints, Ints]:
         """Each filter's dimension, and its number of particles."""
         dimensions = np.bincount(partition.rows, self.structure.sizes).astype(np.int64)

@@ -82,5 +82,15 @@ def match_names(wanted: Sequence[str], found: Sequence[str]) -> list[int | None]
     return matches
 
 
+def by_number(names: Sequence[str]) -> list[int]:
+    """The place of each column: names such as y2, y1, y3 go by their numbers, and any others stand in order."""
+    parts = [re.fullmatch(r"(\D*)(\d{1,9})", name.strip()) for name in names]
+    if all(parts) and len({match[1].casefold() for match in parts if match}) == 1:
+        numbers = [int(match[2]) for match in parts if match]
+        if (first := min(numbers)) <= 1 and sorted(numbers) == list(range(first, first + len(names))):
+            return [number - first for number in numbers]
+    return list(range(len(names)))
+
+
 def _ambiguous(name: str, one: str, other: str) -> InputError:
     return InputError(f'"{name}" could be "{one}" or "{other}". Spell the names alike on both sides.')

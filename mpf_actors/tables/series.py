@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpf_actors.arrays import Floats
-from mpf_actors.tables.names import match_names
+from mpf_actors.tables.names import by_number, match_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,14 @@ class Series:
     timed: bool = True
     """False when the source had no times, so that `times` only numbers the rows."""
 
-    def columns(self, names: Sequence[str]) -> Floats:
-        """(steps, len(names)) readings by name, all NaN for a name that has no column."""
+    def columns(self, names: Sequence[str] | int) -> Floats:
+        """(steps, sensors) readings by name, all NaN for a name that has no column.
+
+        Given just a number of sensors, it matches them as a run does those of a model that names none.
+        """
+        wanted = [f"s{number}" for number in range(names)] if isinstance(names, int) else names
+        places = match_names(wanted, self.names)
+        if isinstance(names, int) and names == len(self.names) and None in places:
+            places = np.argsort(by_number(self.names)).tolist()
         padded = np.column_stack([self.values, np.full(len(self.values), np.nan)])
-        return padded[:, [-1 if place is None else place for place in match_names(names, self.names)]]
+        return padded[:, [-1 if place is None else place for place in places]]

@@ -20,6 +20,8 @@ from mpf_actors.tables.origin import Origin
 from mpf_actors.tables.text import Row, text_rows
 from mpf_actors.tables.workbook import sheet_values
 
+# NumPy hands times in nanoseconds over as plain integers.
+_COARSER = {np.dtype(f"{kind}8[ns]"): np.dtype(f"{kind}8[us]") for kind in "Mm"}
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook. Save it as xlsx or CSV",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
@@ -121,7 +123,8 @@ def _array_table(source: Any, origin: Origin, options: TableOptions) -> Table:
         raise origin.error(f"a table has the axes (steps, sensors), but this is {found}.")
     if array.dtype.names and array.ndim == 1:
         _check_shape(len(array), len(array.dtype.names), origin)
-        return _typed_table(array.dtype.names, (row.item() for row in array), origin, options)
+        coarser = [(name, _COARSER.get(array.dtype[name], array.dtype[name])) for name in array.dtype.names]
+        return _typed_table(array.dtype.names, (row.item() for row in array.astype(coarser)), origin, options)
     array = array[:, None] if array.ndim == 1 else array
     _check_shape(len(array), array.shape[1], origin)
     names = numbered(array.shape[1])

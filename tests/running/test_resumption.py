@@ -164,13 +164,28 @@ def metered(tmp_path):
         ("run/scenario.toml", "m/s", "km/h", "model.unit has changed"),
         ("run/scenario.toml", "calibration = 5", "calibration = 0.5", "covers 10 steps.* Set it to 5"),
         ("run/scenario.toml", "[output]", "[network]\nloss = 0.5\n[output]", "network has changed"),
-        ("data.csv", "\n10,", "\n10.5,", "times of the first 10 steps have changed"),
+        ("data.csv", "\n4,", "\n4.5,", "times of the first 10 steps have changed"),
     ],
 )
 def test_a_users_model_is_not_joined_to_a_different_one(metered, name, old, new, message):
     (metered / name).write_text((metered / name).read_text().replace(old, new))
     with pytest.raises(mpf.InputError, match=message):
         mpf.resume(metered / "run")
+
+
+def test_nodes_that_have_moved_are_noticed(tmp_path):
+    nodes = tmp_path / "nodes.csv"
+    nodes.write_text("id,x,y\na,0,0\nb,1,0\nc,2,0\nd,3,0\n")
+    folder = interrupted(tmp_path / "run", 10, network={"nodes": nodes})
+    nodes.write_text("id,x,y\na,0,0\nb,1,1\nc,2,0\nd,3,0\n")
+    with pytest.raises(mpf.InputError, match=r"positions .* have changed"):
+        mpf.resume(folder)
+
+
+def test_readings_from_memory_with_a_share_of_calibration_go_on(tmp_path):
+    settings = {"observations": {"calibration": 0.5}}
+    resumed = mpf.resume(interrupted(tmp_path, 10, READINGS, **settings))
+    np.testing.assert_allclose(resumed.mean, mpf.run(SCENARIO, READINGS, **settings).mean)
 
 
 def test_a_users_model_may_move_before_a_run_goes_on(metered):

@@ -79,6 +79,13 @@ def test_the_refusal_names_the_keys_that_would_help(model, settings, advice):
         mpf.run(model, **settings)
 
 
+def test_closed_form_weights_are_not_charged_for_draws():
+    settings = {"model": {"name": "signal_strength", "targets": 2, "grid": [20, 20]}, "filter": {"particles": 8000}}
+    assert not mpf.check(settings).faults
+    with pytest.raises(mpf.InputError, match=r"filter\.draws"):
+        mpf.check(settings, exchange={"weights": "sampled"})
+
+
 def test_a_baseline_that_is_too_large_is_named():
     with pytest.raises(mpf.InputError, match=r'baseline "central" cannot run \(--no-baselines'):
         mpf.compare(RING, {"exchange.scheme": ["point"]}, runs=2)
@@ -117,6 +124,11 @@ def test_both_forms_of_the_low_rank_density_are_the_normal_one(size, rank):
     scales = np.append(0.0, 1 / stds[1:])[:, None]  # the first is missing
     expected = multivariate_normal(cov=(np.diag(stds**2) + spread @ spread.T)[1:, 1:]).logpdf(residuals[1:].T)
     np.testing.assert_allclose(low_rank_log_density(residuals, scales, spread), expected)
+
+
+def test_the_low_rank_density_outlasts_a_spread_that_drowns_the_noise():
+    (found,) = low_rank_log_density(np.zeros((3, 1)), np.ones((3, 1)), np.full((3, 4), 1e9))
+    assert found == pytest.approx(-(3 * np.log(2 * np.pi) + np.log(12e18)) / 2, abs=1e-4)
 
 
 def test_a_wide_run_keeps_its_partition(tmp_path):

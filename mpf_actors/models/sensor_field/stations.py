@@ -40,8 +40,8 @@ class Stations:
 
     def readings(self, series: mpf.Series) -> np.ndarray:
         """`(steps, stations)` readings, by name or else in order."""
-        values = series.columns(self.names)
-        if np.isnan(values).all() and len(series.names) == len(self.places):
+        values = series.columns(self.names or len(self.places))
+        if (np.isnan(values).all() or not series.named) and len(series.names) == len(self.places):
             values = series.values
         if (~np.isnan(values)).any(axis=0).sum() < 2:
             raise mpf.InputError(
