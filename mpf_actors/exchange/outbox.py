@@ -23,6 +23,7 @@ class Outbox:
             keys = links.keys(batch.structure.dimension).ravel()
             self.memory = Memory(keys, np.full((len(keys), 2), np.inf), np.zeros_like(keys))
             self.memory.recall(earlier)
+            self._sent_angles = batch.structure.angles[links.coordinates]
 
     def post(self, cloud: Cloud, moments: Floats | None, count: int, random: Random) -> Mail:
         """The cloud's `(coordinates, 2)` means and standard deviations, if given, save taking them again."""
@@ -42,7 +43,7 @@ class Outbox:
         means, covariances = marginals.moments()
         now = np.stack([means, np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))], axis=-1)
         sent, silence = memory.values.reshape(now.shape), memory.ages.reshape(means.shape)
-        moved, angles = np.abs(now - sent), self._batch.angles[self._rows[:, None], self._columns]
+        moved, angles = np.abs(now - sent), self._sent_angles
         moved[angles, 0] = np.minimum(moved[angles, 0], np.abs(2 * np.pi - moved[angles, 0]))
         news = moved.max(axis=(1, 2)) >= self._scheme.threshold
         news |= silence.max(axis=1) >= self._scheme.max_silence

@@ -116,10 +116,8 @@ def _aligned(
         for series in chunks:
             warnings.extend(series.warnings)
             if series.names != names:
-                names, places = (
-                    series.names,
-                    _rematched(series, structure, dict(zip(names, places, strict=True)), settings),
-                )
+                places = _rematched(series, structure, dict(zip(names, places, strict=True)), settings)
+                names = series.names
             for index, time in enumerate(series.times.tolist()):
                 readings = np.full(structure.sensors * structure.channels, np.nan)
                 readings[places] = series.values[index] / scale

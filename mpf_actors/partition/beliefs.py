@@ -79,10 +79,15 @@ class Beliefs:
         distances, nearest = KDTree(self.positions).query(self.positions, k=list(range(1, min(most + 1, count) + 1)))
         firsts, places = np.nonzero(distances <= reach[:, None])
         pairs = {(min(pair), max(pair)) for pair in zip(firsts.tolist(), nearest[firsts, places].tolist(), strict=True)}
-        for first, second in (pair for subspace in self.subspaces for pair in combinations(subspace, 2)):
+        for first, second in self._pairs_within:
             if math.dist(self.positions[first], self.positions[second]) <= max(reach[first], reach[second]):
                 pairs.add((first, second))
         return (pair for pair in sorted(pairs) if pair[0] != pair[1] and self.coupled(*pair))
+
+    @cached_property
+    def _pairs_within(self) -> set[tuple[int, int]]:
+        """Every two components that share a filter."""
+        return {pair for subspace in self.subspaces for pair in combinations(subspace, 2)}
 
     @cached_property
     def _sensors_of(self) -> Ragged:

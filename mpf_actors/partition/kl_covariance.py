@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import combinations
 from typing import ClassVar
 
 import numpy as np
@@ -32,8 +31,8 @@ class KlCovariance(Policy):
     def judge(self, beliefs: Beliefs) -> Iterable[Verdict]:
         # The divergence is at least half the squared distance over the largest variance of either.
         radii = np.sqrt(2 * _SHOWN * self.kl_threshold * (beliefs.position_stds**2).sum(axis=1))
-        within = {pair for subspace in beliefs.subspaces for pair in combinations(subspace, 2)}
-        verdicts = [self._verdict(beliefs, *pair) for pair in sorted(within.union(beliefs.neighbours(radii)))]
+        pairs = beliefs._pairs_within.union(beliefs.neighbours(radii))
+        verdicts = [self._verdict(beliefs, *pair) for pair in sorted(pairs)]
         return sorted(verdicts, key=lambda verdict: verdict.figures["kl"])
 
     def _verdict(self, beliefs: Beliefs, first: int, second: int) -> Verdict:

@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from mpf_actors.exchange.ledger import PURPOSES
 from mpf_actors.exchange.messages import Kind
+from mpf_actors.files.document import fields_of
 from mpf_actors.files.layout import WIDE, Layout
 from mpf_actors.files.result import Result
 from mpf_actors.files.source import Row
@@ -36,7 +36,7 @@ class Recorder:
         # The times that are not yet `lag` steps old, and the latest estimates of them.
         self._lag, self._unsmoothed = session.job.method.lag, list[str]()
         self._recent: np.ndarray = np.zeros(0)
-        store.put("layout", asdict(Layout.of(self._structure, session.partition, session.deployment)))
+        store.put("layout", fields_of(Layout.of(self._structure, session.partition, session.deployment)))
 
     def emit(self, event: str, **fields: Any) -> None:
         record = {"event": event, "step": self.step, **fields}

@@ -77,9 +77,8 @@ class Bank:
         if inbox := self.inboxes[Kind.PREDICTIVE]:
             inbox.receive(mail, clock, random.fork("predictive"))
         prediction, self._prediction = self._prediction, None
-        paired = job.scheme.is_ordered or job.method.pairs_draws
-        draws = prediction.weights.shape[1] if paired else job.method.draws
-        evidence = Evidence(self.sensors, readings, clock, random, draws, closed_form, paired)
+        draws = prediction.weights.shape[1] if job.is_paired else job.method.draws
+        evidence = Evidence(self.sensors, readings, clock, random, draws, closed_form, job.is_paired)
         self.belief, posterior, log_likelihood, starved = job.method.update(prediction, evidence, random)
         report = self._report(posterior, random, with_covariances)
         figures = report.estimates.figures

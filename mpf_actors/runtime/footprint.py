@@ -10,7 +10,7 @@ from mpf_actors.exchange.recollection import SAMPLES
 from mpf_actors.filters.batch import Clock
 from mpf_actors.filters.closed_form import ClosedFormTest
 from mpf_actors.partition.partition import Partition
-from mpf_actors.runtime.job import Job
+from mpf_actors.runtime.job import SENSORS_IN_RANGE, Job
 
 BYTES_A_COMPONENT = 700  # indices, estimates, and one link's routing
 _BYTES_A_DEPENDENCY = 250  # the routing of each further component that a filter reads
@@ -45,9 +45,9 @@ class Demands(NamedTuple):
         components, dimension = summed(rows), summed(rows, structure.sizes)
         children, sizes = rows[structure.parents.rows], structure.sizes[structure.parents.values]
         filtering = summed(children, sizes * (children != rows[structure.parents.values]))
-        if (reads := structure.reads) is None:  # sensors with a range: a guess, for components spread evenly
-            terms = pairs = 8 * components
-            own = seen = 8 * dimension
+        if (reads := structure.reads) is None:
+            terms = pairs = SENSORS_IN_RANGE * components
+            own = seen = SENSORS_IN_RANGE * dimension
         else:
             readers, widths = rows[reads.values], structure.sizes[reads.values]
             sensors, hearers = np.divmod(distinct(reads.rows * filters + readers), filters)
@@ -96,14 +96,12 @@ def _working_numbers(job: Job, demands: Demands, counts: Floats) -> Floats:
     method, channels = job.method, job.structure.channels
     draws = np.where(demands.foreign_seen > 0, job.draws(counts.max()), 1.0)
     samples = method.samples(demands.dimension, counts)
+    contributions, foreign = demands.own_seen * channels / job.structure.widest, demands.foreign_seen * channels
     if _folds(job):
-        seen = samples * np.maximum(demands.own_seen * channels / job.structure.widest, demands.readings)
-        seen += demands.foreign_seen * channels * 3
+        seen: Floats = samples * np.maximum(contributions, demands.readings) + 3 * foreign
     elif job.structure.additive:
-        foreign = demands.foreign_seen * channels * (samples if job.scheme.is_ordered or method.pairs_draws else draws)
-        seen = (
-            samples * np.maximum(demands.own_seen * channels / job.structure.widest, demands.readings * draws) + foreign
-        )
+        seen = samples * np.maximum(contributions, demands.readings * draws)
+        seen += foreign * (samples if job.is_paired else draws)
     else:
         seen = samples * draws * np.maximum(demands.own_seen + demands.foreign_seen, demands.readings) / 2
     moved = samples * np.maximum(demands.dimension, demands.parents / 2)

@@ -14,6 +14,8 @@ from mpf_actors.model.random import Random
 from mpf_actors.model.structure import Structure
 from mpf_actors.partition.partition import Partition
 
+#: A guess at how many sensors with a range a component reaches.
+SENSORS_IN_RANGE = 8.0
 _FREE_DRAWS = 10  # most filters need none, so only more than these make a batch smaller
 
 
@@ -51,6 +53,11 @@ class Job:
         return self.lossy or self.scheme.threshold > 0 or not self.scheme.speaks
 
     @property
+    def is_paired(self) -> bool:
+        """Whether each particle meets only the draw of the neighbours that stands in its own place."""
+        return self.scheme.is_ordered or self.method.pairs_draws
+
+    @property
     def may_fold(self) -> bool:
         """Whether closed-form weights are wanted, and the readings are sums."""
         return self.scheme.is_gaussian and self.scheme.weights != "sampled" and self.structure.additive
@@ -74,15 +81,14 @@ class Job:
 
     def draws(self, particles: float) -> float:
         """How many draws of the neighbours a particle meets in a likelihood that reads them."""
-        paired = self.scheme.is_ordered or self.method.pairs_draws
-        return 1 if paired else self.scheme.drawn(self.method.draws, particles)
+        return 1 if self.is_paired else self.scheme.drawn(self.method.draws, particles)
 
     @cached_property
     def _loads(self) -> Floats:
         """For each component, the numbers handed to the model, or back, for one particle."""
         structure, reads = self.structure, self.structure.reads
         if reads is None:
-            seen = np.full(structure.components, 8.0 * structure.channels)
+            seen = np.full(structure.components, SENSORS_IN_RANGE * structure.channels)
         else:
             each = structure.widest * reads.lengths[reads.rows] if structure.stacked else None
             seen = np.bincount(reads.values, each, structure.components) * float(structure.channels)
