@@ -20,6 +20,7 @@ from .model.normal import MultivariateNormal as MultivariateNormal
 from .model.normal import Normal as Normal
 from .model.normal import WrappedNormal as WrappedNormal
 from .outputs.comparison import Comparison as Comparison
+from .outputs.fit import Fit as Fit
 from .outputs.result import Result as Result
 from .outputs.result import load as load
 from .parameters import Count as Count
@@ -32,5 +33,6 @@ from .partition.policy import Policy as Policy
 from .partition.policy import Verdict as Verdict
 from .report import plots as plots
 from .studies.comparing import compare as compare
+from .studies.fitting import fit as fit
 from .tables import Series as Series
 from .tables import read_positions as read_positions

@@ -114,11 +114,10 @@ class Session:
         kernels once, where many actors would otherwise each do so.
         """
         structure = self.job.structure
-        clock = Clock(1, row.time, float(structure.model.time_step), row.inputs)
+        clock = self._first_clock(row)
         if structure.support is None and self._makes_up_states and structure.dimension <= _LARGEST_LOCAL_TRIAL:
             structure.support = found_support(structure, clock)
-        if self.job.scheme.coding.is_rounded:
-            self.job = replace(self.job, origin=far_origin(structure, clock))
+        self.find_origin(row)
         self._refuse_unsuited_method(clock)
         if structure.dimension > _LARGEST_LOCAL_TRIAL and not self.on_ray:
             return
@@ -132,6 +131,11 @@ class Session:
             )
         except ModelError as error:
             raise self._with_doubt(error) from error.__cause__
+
+    def find_origin(self, row: Row) -> None:
+        """What rounded summaries count from, given the first row."""
+        if self.job.scheme.coding.is_rounded:
+            self.job = replace(self.job, origin=far_origin(self.job.structure, self._first_clock(row)))
 
     def open(self, emit: Emit) -> None:
         scenario, runtime = self.scenario, self.scenario.runtime
@@ -174,6 +178,9 @@ class Session:
     def __getstate__(self) -> dict[str, Any]:
         """A copy has nothing to take down, and serves no metrics."""
         return vars(self) | {"_exit": ExitStack(), "_metrics": None}
+
+    def _first_clock(self, row: Row) -> Clock:
+        return Clock(1, row.time, float(self.job.structure.model.time_step), row.inputs)
 
     @cached_property
     def _makes_up_states(self) -> str:

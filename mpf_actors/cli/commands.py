@@ -170,6 +170,35 @@ def compare(
 
 
 @app.command()
+def fit(
+    scenario: Scenario,
+    estimate: Annotated[
+        list[str],
+        Option(metavar="NAME=LOW:HIGH", help="A parameter and its bounds, as in noise=0:inf; may be repeated."),
+    ],
+    profile: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Profile the likelihood over a parameter; may be repeated.")
+    ] = None,
+    starts: Annotated[int, Option(help="Searches, each from another start.")] = 1,
+    passes: Annotated[int, Option(help="The most passes through the readings that a search takes.")] = 40,
+    first: Annotated[int | None, Option(metavar="STEPS", help="Fit to only so many steps.")] = None,
+    observations: Observations = None,
+    backend: Backend = None,
+    address: Address = None,
+    seed: Seed = None,
+    settings: Set = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Estimate a model's parameters by maximum likelihood, in this process or spread over Ray."""
+    from mpf_actors.cli.fitting import fit_scenario
+
+    keys = _keys(settings, observations, seed=seed, backend=backend, address=address)
+    options = {"profile": profile or (), "starts": starts, "passes": passes, "first": first, "overwrite": overwrite}
+    fit_scenario(scenario, estimate, keys | options, out or _new_folder(f"{scenario.stem}-fit"))
+
+
+@app.command()
 def reproduce(
     name: Annotated[str | None, Argument(help="An experiment. Without one, they are listed.")] = None,
     runs: Annotated[int | None, Option(min=1, help="Monte Carlo runs.")] = None,

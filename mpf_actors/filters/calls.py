@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -39,14 +40,19 @@ class Call:
     ) -> Returned:
         """`work(*arrays, step)`, where `random` and each array have one entry for each row."""
         try:
-            return work(*arrays, Step(*clock, self.component, self.sensor, random, samples))
+            return work(*arrays, Step(*clock, self.component, self.sensor, random, samples, self._filters))
         except Exception as error:
 
             def attempt(part: slice) -> Returned:
-                step = Step(*clock, self.component[part], self.sensor[part], random.select(part), samples)
+                rows = self.component[part], self.sensor[part]
+                step = Step(*clock, *rows, random.select(part), samples, self._filters[part])
                 return work(*(array[part] for array in arrays), step)
 
             raise explained(error, self.place(name, clock, _first_failing(attempt, len(self.rows)))) from error
+
+    @cached_property
+    def _filters(self) -> Ints:
+        return self.batch.ids[self.rows]
 
     def place(self, name: str, clock: Clock, index: int) -> str:
         model = type(self.batch.structure.model).__name__

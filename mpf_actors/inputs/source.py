@@ -38,6 +38,8 @@ class Source:
     truth_matched: float | None = None
     #: How many of a stream's rows have been passed over so far, by reason.
     dropped: dict[str, int] = field(default_factory=dict)
+    #: What the model's `calibrate` was given, if it was called.
+    calibration: Series | None = None
 
 
 def simulation(model: Model, steps: int, seed: int, settings: Observations) -> Source:
@@ -94,7 +96,8 @@ def lined_up(steps: Steps, settings: Observations, seed: int, truths: Sequence[L
                 )
         warnings.extend(truth.closing_warnings())
 
-    return Source(structure, rows(), steps.length, warnings, steps.table, truth.matched)
+    seen = replace(calibration, values=calibration.values / scale)
+    return Source(structure, rows(), steps.length, warnings, steps.table, truth.matched, calibration=seen)
 
 
 def _rematched(series: Series, structure: Structure, before: dict[str, int], settings: Observations) -> Ints:

@@ -40,6 +40,8 @@ class Step:
     sensor: Ints
     _random: Random = field(repr=False)
     _samples: int = field(repr=False)
+    #: The id of the filter that each row belongs to.
+    _filters: Ints = field(repr=False)
 
     def draw(self, distribution: Any) -> Floats:
         """One draw for each sample, for a transition that is easier to simulate than to write down."""

@@ -39,6 +39,7 @@ RUN_FILES = (
     "scenario.toml",
     "layout.json",
 )
+FIT_FILES = ("report.html", "received.csv", "scenario.toml", "fit.json")
 _SIMULATED = ("observations.csv", "truth.csv")
 _FIRST_WRITTEN = {"scenario.toml", "received.csv"}
 _OPENING = 2**16  # characters
@@ -48,13 +49,17 @@ def foreign(folder: Path, paths: Iterable[Path]) -> list[Path]:
     """Those of a folder's files that mpf did not write there."""
     layout = _layout(folder)
     is_run, is_comparison = bool(layout) or _is_begun(folder), _is_comparison(folder)
+    is_fit = bool(re.match(r'{\n  "format": \d+,\n  "status": ', _text(folder / "fit.json")))
 
     def is_ours(path: Path) -> bool:
         if path.name in _SIMULATED:
             return _is_simulation(folder)
         if path.name == "comparison.csv":
             return is_comparison
-        return (is_run or (is_comparison and path.name == "report.html")) and _is_result(path, layout)
+        if path.name == "fit.json":
+            return is_fit
+        is_studied = (is_comparison and path.name == "report.html") or (is_fit and path.name in FIT_FILES)
+        return (is_run or is_studied) and _is_result(path, layout)
 
     return [path for path in paths if not (path.is_file() and is_ours(path))]
 

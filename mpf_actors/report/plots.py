@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from mpf_actors.errors import InputError
 from mpf_actors.outputs.comparison import Comparison
 from mpf_actors.outputs.result import Result
-from mpf_actors.report import coverage, homes, nodes, policy, progress, states, variants
+from mpf_actors.report import coverage, homes, nodes, policy, progress, states
 from mpf_actors.report.overview import Overview
+from mpf_actors.report.studies import variants
 from mpf_actors.report.tracking import maps
 
 __all__ = [

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import replace
-from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any, Literal
@@ -20,7 +19,7 @@ from mpf_actors.outputs.disk import claim, replaceable, write_whole
 from mpf_actors.outputs.result import Result
 from mpf_actors.parameters import Count, Finite, checked
 from mpf_actors.studies.tabulating import Variant, label, tabulated
-from mpf_actors.studies.trials import Keys, Mapper, Trials, prepared, varied
+from mpf_actors.studies.trials import Keys, Trials, mapper_for, prepared, varied
 
 _OPTIONS = {
     "runs": Count,
@@ -69,7 +68,7 @@ def compare(
         replaceable(Path(out), overwrite, _FILES, inputs)
 
     keys = [variant.keys for variant in variants]
-    trials = Trials(runs, _mapper(scenarios[0]), progress)(document, keys, _measured, model)
+    trials = Trials(runs, mapper_for(scenarios[0].runtime), progress)(document, keys, _measured, model)
     comparison = tabulated(variants, trials, list(vary), budget, error_at, rank_by)
     if comparison.error_name == PREDICTIVE:
         warn({"event": "warning", "message": UNCHECKED})
@@ -196,14 +195,6 @@ def _states(document: Document, key: str) -> bool:
 
 def _name(keys: Keys) -> str:
     return ", ".join(f"{key.rpartition('.')[2]}={label(value)}" for key, value in keys.items()) or "scenario"
-
-
-def _mapper(scenario: Scenario) -> Mapper:
-    if scenario.runtime.backend != "ray" and not scenario.runtime.address:
-        return map
-    from mpf_actors.cluster.ray_backend import mapped
-
-    return partial(mapped, runtime=scenario.runtime)
 
 
 def _measured(result: Result) -> dict[str, Any]:

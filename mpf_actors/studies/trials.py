@@ -18,7 +18,8 @@ from mpf_actors.cluster.settings import Runtime
 from mpf_actors.errors import InputError
 from mpf_actors.inputs.loading import source_of
 from mpf_actors.inputs.scenarios.document import Document
-from mpf_actors.inputs.scenarios.scenario import Scenario, with_parameters
+from mpf_actors.inputs.scenarios.models import with_parameters
+from mpf_actors.inputs.scenarios.scenario import Scenario
 from mpf_actors.model.base import Model
 from mpf_actors.model.structure import Structure
 from mpf_actors.outputs.result import Result
@@ -108,6 +109,15 @@ def prepared(scenario: Scenario, run: int = 0, true_model: Model | None = None) 
             "components or sensors. Name the model's class in a scenario, and each variant simulates its own."
         )
     return Run(alone, replace(source, structure=structure), Watcher())
+
+
+def mapper_for(runtime: Runtime) -> Mapper:
+    """Studies stay in this process, unless Ray or a cluster is asked for."""
+    if runtime.backend != "ray" and not runtime.address:
+        return map
+    from mpf_actors.cluster.ray_backend import mapped
+
+    return partial(mapped, runtime=runtime)
 
 
 def on_all_cores(work: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:

@@ -133,7 +133,7 @@ def scenario_keys():
         for name, kind in registry.items():
             yield from fields(f"[{section}] {name}", kind)
     for name in scenarios.MODELS:
-        stated = scenarios._model_parameters(scenarios.find_class(name, scenarios.MODELS, mpf.Model, "", Path()))
+        stated = scenarios.model_parameters(scenarios.find_class(name, scenarios.MODELS, mpf.Model, "", Path()))
         hints, defaults = ({key: pair[part] for key, pair in stated.items()} for part in (0, 1))
         yield from keys(f"[model] {name}", hints, defaults)
 

@@ -7,7 +7,7 @@ import pytest
 
 import mpf_actors as mpf
 from mpf_actors.cli.studying import _notes
-from mpf_actors.report.comparison_page import _verdict
+from mpf_actors.report.studies.comparison_page import _verdict
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 RING = {"model": {"name": "ring_volatility", "dimension": 3}, "steps": 4, "filter": {"particles": 30}}

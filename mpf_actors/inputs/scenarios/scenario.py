@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from annotated_types import Ge, Gt, Lt
 
 from mpf_actors.catalogue import MODELS
@@ -20,13 +19,13 @@ from mpf_actors.exchange import SCHEMES
 from mpf_actors.exchange.scheme import Scheme
 from mpf_actors.inputs.observations import Observations
 from mpf_actors.inputs.scenarios.document import Document, as_toml, fields_of
+from mpf_actors.inputs.scenarios.models import built, is_plain, model_hints, model_parameters
 from mpf_actors.inputs.scenarios.plugins import find_class, name_of
 from mpf_actors.inputs.sources.keys import anchored_observations
 from mpf_actors.inputs.sources.patterns import found
 from mpf_actors.methods import METHODS
 from mpf_actors.methods.base import Method
-from mpf_actors.model.base import REQUIRED, Model, parameters_of
-from mpf_actors.model.blame import blamed
+from mpf_actors.model.base import REQUIRED, Model
 from mpf_actors.network.settings import PRESETS, Network
 from mpf_actors.parameters import (
     Count,
@@ -132,15 +131,15 @@ class Scenario:
 
     def inputs(self) -> list[Path]:
         """Every file that the run may read: this scenario's own, and whatever a key could name."""
-        defaults = [default for _, default in _model_parameters(type(self.model)).values()]
+        defaults = [default for _, default in model_parameters(type(self.model)).values()]
         matched = [list(found(files, required=False)) for files in self.observations.patterns]
         return list(_paths([self.file, self._keys(), defaults, matched]))
 
     def _keys(self) -> dict[str, Any]:
         kind = type(self.model)
         given = vars(self.model).get("_given", vars(self.model))
-        parameters = {name: given.get(name, default) for name, (_, default) in _model_parameters(kind).items()}
-        stated = {name: value for name, value in parameters.items() if name in given or _is_plain(value)}
+        parameters = {name: given.get(name, default) for name, (_, default) in model_parameters(kind).items()}
+        stated = {name: value for name, value in parameters.items() if name in given or is_plain(value)}
         return {
             "format": FORMAT,
             "seed": self.seed,
@@ -225,60 +224,4 @@ def _model(document: Document) -> Model:
     if "name" not in values:
         raise InputError(f'model.name: the scenario needs one, either "file.py:Class" or one of {", ".join(MODELS)}')
     kind = find_class(values.pop("name"), MODELS, Model, "model.name", document.folder_of("model.name"))
-    return _built(kind, document.anchored("model", values, _model_hints(kind)))
-
-
-def with_parameters(model: Model, changes: Mapping[str, Any]) -> Model:
-    """A model like this one but for some parameters. It is made anew, as its `setup` may derive things from them."""
-    kind, own = type(model), vars(model)
-    hints, arguments = _model_hints(kind), inspect.signature(kind).parameters
-    refuse_unknown(changes, hints, "model")
-    given = {name: own[name] for name in hints if name in arguments and name in own} | own.get("_given", {})
-
-    def differing() -> list[str]:
-        made = _built(kind, given)
-        plain = [name for name in own if name[0] != "_" and (_is_plain(own[name]) or isinstance(own[name], np.ndarray))]
-        return [name for name in plain if not _is_same(own[name], getattr(made, name, None))]
-
-    given |= {name: own[name] for name in differing() if name in hints}  # set after it was made
-    for name in differing()[:1]:
-        raise InputError(
-            f"model.{next(iter(changes))}: it cannot be varied, as a {kind.__name__} made anew from this one's "
-            f'parameters differs in "{name}". Give every parameter when you make the model.'
-        )
-    return _built(kind, {**given, **changes})
-
-
-def _built(kind: Any, values: Mapping[str, Any]) -> Model:
-    if kind.__init__ is not Model.__init__ and not _passes_keywords_on(kind):
-        values = checked(values, _model_hints(kind), "model")
-    with blamed(f"setting up {kind.__name__}"):
-        return kind(**values)
-
-
-def _model_hints(kind: Any) -> dict[str, Any]:
-    return {name: hint for name, (hint, _) in _model_parameters(kind).items()}
-
-
-def _model_parameters(kind: Any) -> dict[str, tuple[Any, Any]]:
-    """A model's class attributes or, if it has a constructor of its own, that one's arguments."""
-    arguments = inspect.signature(kind, eval_str=True).parameters.values()
-    named = {
-        argument.name: (Any if argument.annotation is REQUIRED else argument.annotation, argument.default)
-        for argument in arguments
-        if argument.kind in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY)
-    }
-    return (parameters_of(kind) if _passes_keywords_on(kind) else {}) | named
-
-
-def _passes_keywords_on(kind: Any) -> bool:
-    return any(argument.kind is argument.VAR_KEYWORD for argument in inspect.signature(kind).parameters.values())
-
-
-def _is_same(first: Any, second: Any) -> bool:
-    return np.array_equal(first, second, equal_nan=all(np.asarray(each).dtype == float for each in (first, second)))
-
-
-def _is_plain(value: Any) -> bool:
-    """Whether a default reads back from TOML as what it is."""
-    return isinstance(value, bool | int | float | str)
+    return built(kind, document.anchored("model", values, model_hints(kind)))

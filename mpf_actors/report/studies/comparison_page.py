@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from mpf_actors.outputs.comparison import Comparison, caveat
-from mpf_actors.report import nodes, variants
+from mpf_actors.report import nodes
 from mpf_actors.report.page import Page, Section, Table, drawn
+from mpf_actors.report.studies import variants
 from mpf_actors.report.wording import MISSING, counted, number, share, shortened, size
 
 _SCORES = (

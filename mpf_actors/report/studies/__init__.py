@@ -1,0 +1,1 @@
+"""The pages and plots of many runs: comparisons and fits."""

@@ -1,0 +1,150 @@
+"""The slope and the curvature of the log-likelihood at a point, from differences of its terms.
+
+Each term is the density of new readings given the old, so the squares of the terms' slopes add up to the Fisher
+information (Berndt, Hall, Hall and Hausman, 1974). Here each slope is taken with two seeds. Their product has no
+Monte Carlo noise on average, and their difference measures that noise.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from mpf_actors.arrays import Floats, Ints, Mask
+from mpf_actors.studies.fitting.likelihood import Pass, Trial
+
+Evaluate = Callable[[Sequence[Trial]], list[Pass]]
+
+#: On the free scale: the longest difference, and the standard error of what the readings say nothing about.
+_LONGEST, VAGUE = 1.0, 3.0
+#: How far a difference may be from its intended length, as a factor, before the curvature is taken again.
+_SLACK = 6.0
+_LEAST_FIRMNESS = 0.1
+
+
+class Stencil:
+    """Directions for differences of the `free` entries, as columns. Each is about `span` standard errors long."""
+
+    def __init__(self, reach: Mask, free: Ints, span: float, directions: Floats) -> None:
+        self._reach, self.free, self.span = reach, free, span
+        self.reach = reach[free]
+        self.directions = directions / np.maximum(np.abs(directions).max(axis=0) / _LONGEST, 1.0)
+
+    @classmethod
+    def guessed(cls, reach: Mask, span: float, steps: int) -> "Stencil":
+        sizes = span * 2 / np.sqrt(steps * reach.sum(axis=1))
+        return cls(reach, np.arange(len(reach)), span, np.diag(sizes))
+
+    @cached_property
+    def groups(self) -> Ints:
+        """Directions that move different terms share their passes (Curtis, Powell and Reid, 1974)."""
+        groups, taken = np.zeros(len(self.reach), np.int64), np.zeros_like(self.reach)
+        for index, moved in enumerate(self.reach):
+            groups[index] = np.argmin(taken[: groups.max() + 2, moved].any(axis=1))
+            taken[groups[index]] |= moved
+        return groups
+
+    def whitened(self, information: Floats, kept: Mask | slice = slice(None)) -> "Stencil":
+        """Along the ridges of the likelihood: each entry takes with it the earlier ones that move no other terms."""
+        reach, information = self.reach[kept], information[kept][:, kept]
+        order, directions = np.argsort(reach.sum(axis=1), kind="stable"), np.zeros_like(information)
+        shared = reach.astype(np.float32) @ reach.T
+        for count, index in enumerate(order, 1):
+            some = order[:count][shared[index, order[:count]] == shared.diagonal()[order[:count]]]
+            column = np.linalg.solve(information[np.ix_(some, some)], some == index)
+            directions[some, index] = self.span * column / np.sqrt(column[-1])
+        return Stencil(self._reach, self.free[kept], self.span, directions)
+
+    def moved(self, point: Floats, step: Floats) -> Floats:
+        moved = point.copy()
+        moved[self.free] += step
+        return moved
+
+
+@dataclass(frozen=True)
+class Curvature:
+    """Of the stencil's free entries."""
+
+    stencil: Stencil
+    centre: list[Pass]
+    slope: Floats
+    #: Minus the second derivatives.
+    information: Floats
+    #: The covariance of the slope over sets of readings, and over seeds.
+    sampling: Floats
+    noise: Floats
+    #: Whether the differences were of a fit length, and the entries beside which the model failed.
+    is_sound: bool
+    is_walled: Mask
+
+    @classmethod
+    def at(cls, point: Floats, stencil: Stencil, evaluate: Evaluate, seed: int) -> "Curvature | None":
+        """None if the model fails at the point itself."""
+        groups, directions = stencil.groups, stencil.directions
+        steps = [directions[:, groups == group].sum(axis=1) for group in range(groups.max() + 1)]
+        points = [point, *(stencil.moved(point, sign * step) for step in steps for sign in (1, -1))]
+        passes = evaluate([Trial(each, seed + other) for other in (0, 1) for each in points])
+        halves = passes[: len(points)], passes[len(points) :]
+        if any(half[0].error for half in halves):
+            return None
+        (first, first_bend), (second, second_bend) = (_differences(half, stencil) for half in halves)
+        inverse, vague = np.linalg.inv(directions), np.eye(len(directions)) / VAGUE**2
+
+        sizes, axes = np.linalg.eigh(((first.T @ second + second.T @ first) / 2).toarray())
+        products = (axes * np.maximum(sizes, 0.0)) @ axes.T
+        # Where the model is wrong, the likelihood may bend less than its slopes imply. Only clear evidence counts.
+        bends = -(first_bend + second_bend).sum(axis=0) / 2 + np.sqrt(((first_bend - second_bend) ** 2).sum(axis=0))
+        firmness = np.sqrt(np.clip((bends + 0.1) / (products.diagonal() + 0.1), _LEAST_FIRMNESS, 1.0))
+        lengths = np.sqrt(np.linalg.eigvalsh(products + directions.T @ vague @ directions)) / stencil.span
+        has_failed = np.array([bool(each.error) for each in passes]).reshape(2, -1)[:, 1:].reshape(2, -1, 2)
+        return cls(
+            stencil,
+            [half[0] for half in halves],
+            inverse.T @ (first + second).sum(axis=0) / 2,
+            inverse.T @ (products * np.outer(firmness, firmness)) @ inverse + vague,
+            inverse.T @ products @ inverse + vague,
+            inverse.T @ ((first - second).T @ (first - second)).toarray() @ inverse / 4,
+            bool(lengths.min() > 1 / _SLACK - 0.01 and lengths.max() < _SLACK),
+            has_failed.sum(axis=(0, 2))[groups] > 0,
+        )
+
+    @cached_property
+    def inverse(self) -> Floats:
+        return np.linalg.inv(self.information)
+
+    @property
+    def step(self) -> Floats:
+        """Newton's, cut short where it would leave the region that was looked at."""
+        step = self.inverse @ self.slope
+        return step / max(np.abs(step).max() / _LONGEST, 1.0)
+
+    @property
+    def gain(self) -> float:
+        """What the whole step promises to add to the log-likelihood."""
+        return float(self.slope @ self.inverse @ self.slope) / 2
+
+    @property
+    def loss(self) -> float:
+        """How far below the maximum Monte Carlo noise leaves that step, on average."""
+        return float((self.inverse * self.noise).sum()) / 2
+
+    def variances(self, slope_covariance: Floats) -> Floats:
+        """Of the point that the step leads to."""
+        return ((self.inverse @ slope_covariance) * self.inverse).sum(axis=1)
+
+
+def _differences(passes: Sequence[Pass], stencil: Stencil) -> tuple[sparse.csc_array, sparse.csc_array]:
+    """`(terms, directions)` first and second differences of one seed's passes. A failed side mirrors the other."""
+    centre, slopes, bends = passes[0].terms, [], []
+    assert centre is not None
+    for ahead, behind in zip(passes[1::2], passes[2::2], strict=True):
+        rises = [sign * (side.terms - centre) for sign, side in ((1, ahead), (-1, behind)) if side.terms is not None]
+        slopes.append(np.mean(rises or np.zeros((1, *centre.shape)), axis=0))
+        bends.append(rises[0] - rises[1] if len(rises) == 2 else -(slopes[-1] ** 2))
+    directions, filters = np.nonzero(stencil.reach)
+    terms = (filters[:, None] * len(centre) + np.arange(len(centre))).ravel()
+    places, shape = (terms, directions.repeat(len(centre))), (centre.size, len(stencil.reach))
+    first, second = (np.array(each)[stencil.groups[directions], :, filters].ravel() for each in (slopes, bends))
+    return sparse.csc_array((first, places), shape), sparse.csc_array((second, places), shape)

@@ -1,0 +1,147 @@
+"""The standard errors of a fit, and the reasons not to trust it, each with its remedy."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mpf_actors.arrays import Floats, Mask
+from mpf_actors.partition.partition import Blocks
+from mpf_actors.partition.policy import Fixed
+from mpf_actors.studies.fitting.curvature import VAGUE, Curvature, Evaluate, Stencil
+from mpf_actors.studies.fitting.likelihood import Likelihood, Pass, Trial
+from mpf_actors.studies.fitting.scoring import Top
+from mpf_actors.studies.fitting.unknowns import Unknowns
+
+Doubt = tuple[str, str]
+
+#: An entry is tangled with others if its variance is this many times what it would be were those known.
+_TANGLED = 100.0
+_MOST_NAMED = 6
+
+
+class Errors(NamedTuple):
+    """Of each entry, in its own units."""
+
+    standard: Floats
+    monte_carlo: Floats
+    is_on_bound: Mask
+    is_unknown: Mask
+
+    @classmethod
+    def of(cls, top: Top, unknowns: Unknowns) -> "Errors":
+        if (local := top.curvature) is None:
+            return cls(*np.full((2, len(unknowns)), np.nan), *np.zeros((2, len(unknowns)), bool))
+        values, slopes = unknowns.values(top.point), np.abs(unknowns.slopes(top.point))
+        noise, alone = top.share * local.variances(local.noise), 1 / local.information.diagonal()
+        variances = local.variances(local.sampling) + noise
+        # Beside a bound the free scale is a logarithm, so a standard error of one there reaches the bound.
+        bounds = np.where(values - unknowns.low < unknowns.high - values, unknowns.low, unknowns.high)
+        first = unknowns.values(unknowns.first)
+        is_on_bound = unknowns.is_bounded & (alone > 1) & (np.abs(values - bounds) < np.abs(first - bounds) / 2)
+        is_lost = ~is_on_bound & (local.inverse.diagonal() > VAGUE**2 / 5)
+        is_unknown = is_lost | (~is_on_bound & (local.inverse.diagonal() > _TANGLED * alone))
+        standard = np.where(is_on_bound, np.nan, np.where(is_lost, np.inf, slopes * np.sqrt(variances)))
+        return cls(standard, np.where(np.isfinite(standard), slopes * np.sqrt(noise), np.nan), is_on_bound, is_unknown)
+
+
+def doubts(top: Top, errors: Errors, unknowns: Unknowns, fresh: Sequence[Pass]) -> Iterator[Doubt]:
+    local = top.curvature
+    if not top.is_settled:
+        yield "unsettled", (
+            "the fit has not settled: the log-likelihood was still rising, or was too noisy to tell. Fit again from "
+            "the fitted values, with more filter.particles or more passes."
+        )  # fmt: skip
+    if errors.is_on_bound.any():
+        yield "on_bound", (
+            f"the fit sits on a bound for {_named(unknowns, errors.is_on_bound)}, where a standard error has no "
+            "meaning. Widen the bounds if the model allows, or fix the value there. A profile gives an interval."
+        )  # fmt: skip
+    if errors.is_unknown.any():
+        problem = "cannot tell {} apart" if errors.is_unknown.sum() > 1 else "say next to nothing of {}"
+        yield "unidentified", (
+            f"the readings {problem.format(_named(unknowns, errors.is_unknown))}: other values fit as well. Leave "
+            "one out of the estimate, and give it a value that is known otherwise."
+        )  # fmt: skip
+    if local and local.is_walled.any():
+        yield "model_fails", (
+            f"the model fails close to the fitted {_named(unknowns, local.is_walled)}, which may have held the fit "
+            "back. Set the bounds to where the model works."
+        )  # fmt: skip
+    if (is_noisy := errors.monte_carlo > errors.standard / 2**0.5).any():
+        yield "noisy", (
+            f"Monte Carlo noise makes up most of the standard error of {_named(unknowns, is_noisy)}. "
+            "Raise filter.particles."
+        )  # fmt: skip
+    if impossible := max(each.impossible for each in fresh):
+        yield "zero_weights", (
+            f"at the fitted values, a filter ruled its readings out at up to {impossible:,} steps. Give the "
+            "observation heavier tails, or set impossible readings aside with observations.valid_range."
+        )  # fmt: skip
+
+
+def partition_doubts(
+    likelihood: Likelihood, top: Top, errors: Errors, evaluator: Callable[[Likelihood], Evaluate], seed: int
+) -> Iterator[Doubt]:
+    """Larger blocks are tried. If they explain the readings better, their maximum is compared with this one."""
+    if (local := top.curvature) is None:
+        return
+    if any(each.shares_sensors for each in local.centre):
+        yield "partition_bias", (
+            "sensors span filters, so the likelihood is a product of the filters' own, and its maximum may be biased. "
+            'Put the components that a sensor reads in one block, with partition.groups or block_size = "all". For a '
+            'large block, choose filter.method = "gaussian_sum" or "square_root".'
+        )  # fmt: skip
+        return
+    if (coarser := _in_larger_blocks(likelihood, top.point)) is None:
+        return
+    larger, size = coarser
+    tried = evaluator(larger)([Trial(top.point, seed + repeat) for repeat in range(2)])
+    before, after = (np.array([each.total for each in passes]) for passes in (local.centre, tried))
+    if not after.mean() - before.mean() > 1 + np.ptp(before) + np.ptp(after):
+        return
+    reach = _merged(local.stencil.reach, larger, top.point)
+    stencil = Stencil(reach, local.stencil.free, local.stencil.span, local.stencil.directions)
+    if (other := Curvature.at(top.point, stencil, evaluator(larger), seed)) is None:
+        return
+    # Blocks of twice the size have half as many cut links, and so show half of the bias.
+    slopes = np.abs(likelihood.unknowns.slopes(top.point))
+    noise = np.hypot(slopes * np.sqrt(other.variances(other.noise)), errors.monte_carlo)
+    biases = 2 * (slopes * np.abs(other.inverse @ other.slope) - 2 * noise) / errors.standard
+    if (biases > 1).any():
+        yield "partition_bias", (
+            f"the partition biases the likelihood: larger blocks move {_named(likelihood.unknowns, biases > 1)} "
+            f"enough to show a bias of {np.nanmax(biases):.1f} standard errors or more. Fit again with "
+            f'partition.block_size = {2 * size} or more, with more particles or filter.method = "gaussian_sum".'
+        )  # fmt: skip
+
+
+def _in_larger_blocks(likelihood: Likelihood, point: Floats) -> tuple[Likelihood, int] | None:
+    """With the size of those blocks. None if no transition reads across filters, or a policy sees to that."""
+    session, scenario = likelihood.session(Trial(point)), likelihood.scenario
+    partition, parents = session.partition, session.job.structure.parents
+    if (
+        not isinstance(scenario.policy, Fixed)
+        or (partition.owner[parents.rows] == partition.owner[parents.values]).all()
+    ):
+        return None
+    size = 2 * int(partition.members.lengths.max())
+    blocks = Blocks(block_size=size, grouping="auto", halo=scenario.blocks.halo)
+    larger = replace(likelihood, scenario=replace(scenario, blocks=blocks))
+    if not scenario.method.is_gaussian:
+        larger = larger.with_method(particles=2 * int(np.max(scenario.method.particles)))
+    return larger, size
+
+
+def _merged(reach: Mask, likelihood: Likelihood, point: Floats) -> Mask:
+    merged = np.zeros_like(reach)
+    np.logical_or.at(merged.T, likelihood.session(Trial(point)).partition.owner, reach.T)
+    return merged
+
+
+def _named(unknowns: Unknowns, some: Mask) -> str:
+    labels = [unknowns.labels[index] for index in np.flatnonzero(some)]
+    if len(labels) > _MOST_NAMED:
+        labels[_MOST_NAMED - 1 :] = [f"{len(labels) - _MOST_NAMED + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(labels[:-1]), labels[-1]]))

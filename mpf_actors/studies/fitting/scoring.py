@@ -1,0 +1,65 @@
+"""Newton's steps to the top of a noisy likelihood, which also say how well that top is known."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mpf_actors.arrays import Floats
+from mpf_actors.studies.fitting.curvature import Curvature, Evaluate, Stencil
+from mpf_actors.studies.fitting.likelihood import Trial
+
+_MOST_AVERAGED = 3
+#: What Monte Carlo noise may cost in log-likelihood, in all and for each entry, before more steps are averaged.
+_LOSS, _LOSS_EACH = 0.1, 0.02
+
+
+class Top(NamedTuple):
+    point: Floats
+    #: The last that was taken; None if the model failed wherever it was tried.
+    curvature: Curvature | None
+    is_settled: bool
+    #: The share of that curvature's noise that is left in the point.
+    share: float = 1.0
+
+
+def climbed(
+    point: Floats,
+    stencil: Stencil,
+    evaluate: Evaluate,
+    rounds: int,
+    seed: int,
+    note: Callable[[Floats, float], None] = lambda point, height: None,
+) -> Top:
+    """Far from the top each step is tried out. Near it, the steps' ends are averaged, by their precision."""
+    top, ends, weights = Top(point, None, False), list[Floats](), list[float]()
+    for round_seed in range(seed, seed + 2 * rounds, 2):
+        local = Curvature.at(point, stencil, evaluate, round_seed)
+        if local is None:  # a step that was not tried out has gone too far
+            point, ends, weights = (point + top.point) / 2, [], []
+            continue
+        note(point, float(np.mean([each.total for each in local.centre])))
+        count, stencil, top = len(stencil.free), stencil.whitened(local.information), Top(point, local, False)
+        is_near = local.gain <= 1 + count / 4 + 2 * local.loss and np.allclose(local.step, local.inverse @ local.slope)
+        if not (is_near and local.is_sound) or local.is_walled.any():
+            point, ends, weights = _tried(point, local, evaluate, round_seed), [], []
+            if local.is_sound and is_near:
+                return Top(point, local, True)
+            continue
+        ends.append(stencil.moved(point, local.step))
+        weights.append(1 / max(local.loss, 1e-6))
+        point = np.average(ends, axis=0, weights=weights)
+        if 1 / sum(weights) <= _LOSS + _LOSS_EACH * count or len(ends) == _MOST_AVERAGED:
+            break
+    return Top(point, top.curvature, True, weights[-1] / sum(weights)) if ends else top
+
+
+def _tried(point: Floats, local: Curvature, evaluate: Evaluate, seed: int) -> Floats:
+    """The best of some multiples of the step, or else the point itself."""
+    best = local.centre[0].total, point
+    for multiples in ((0.5, 1.0, 2.0, 4.0), (0.05, 0.2)):
+        points = [local.stencil.moved(point, multiple * local.step) for multiple in multiples]
+        heights = [each.total for each in evaluate([Trial(each, seed) for each in points])]
+        if max(heights) > best[0]:
+            return points[int(np.argmax(heights))]
+    return best[1]

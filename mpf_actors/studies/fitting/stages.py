@@ -1,0 +1,128 @@
+"""The stages of a fit in order. Wherever it is interrupted, it can say what it has found."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from mpf_actors.arrays import Floats
+from mpf_actors.model.random import Random
+from mpf_actors.outputs.fit import TRACE_COLUMNS, Fit, Profile
+from mpf_actors.studies.fitting.curvature import Evaluate, Stencil
+from mpf_actors.studies.fitting.doubts import Errors, doubts, partition_doubts
+from mpf_actors.studies.fitting.effort import Effort
+from mpf_actors.studies.fitting.iterated import reach
+from mpf_actors.studies.fitting.likelihood import Likelihood, Pass, Trial
+from mpf_actors.studies.fitting.profiles import profile
+from mpf_actors.studies.fitting.scoring import Top, climbed
+from mpf_actors.studies.fitting.search import Way
+from mpf_actors.studies.trials import Mean
+
+_ROUNDS, _FRESH_PASSES = 12, 8
+#: The length of a difference, in standard errors. Noise calls for a longer one.
+_SPAN, _ROUGH_SPAN = 1.0, 2.0
+#: The first seed of each stage, counted from the scenario's, so that no stage is scored on another's luck.
+_CHOICE, _NEWTON, _FRESH, _BLOCKS, _PROFILES = 10, 20, 100, 200, 300
+
+
+class Fitting:
+    def __init__(self, likelihood: Likelihood, effort: Effort) -> None:
+        self._likelihood, self._unknowns, self._effort = likelihood, likelihood.unknowns, effort
+        self._method, self._search = "no method yet", 0
+        self._top: Top | None = None
+        self._fresh: list[Pass] = []
+        self._profiles: dict[str, Profile] = {}
+        self.warnings: dict[str, str] = {}
+
+    def carry_out(self, starts: int, passes: int, profiled: Sequence[int], side_by_side: bool) -> None:
+        way, effort = Way.chosen(self._likelihood, self._effort), self._effort
+        self._method, moves = way.name, reach(way.likelihood, way.uses)
+        stencil = Stencil.guessed(moves, _SPAN if way.is_smooth else _ROUGH_SPAN, len(way.likelihood.rows))
+        each_round = 4 * int(stencil.groups.max()) + 6
+        effort.expected = starts * passes + each_round * (3 + 8 * len(profiled)) + _FRESH_PASSES
+
+        point = self._best(self._searched(way, starts, passes, side_by_side))
+        evaluate = self._evaluator(way.likelihood)
+        self._top = self._checked(
+            climbed(point, stencil, evaluate, _ROUNDS, _NEWTON, partial(effort.note, self._search))
+        )
+        effort.note(self._search, self._top.point, self._height().value)
+        errors = Errors.of(self._top, self._unknowns)
+        self.warnings.update(doubts(self._top, errors, self._unknowns, self._fresh))
+        self.warnings.update(partition_doubts(way.likelihood, self._top, errors, self._evaluator, _BLOCKS))
+        for index in profiled if self._top.curvature else ():
+            assert self._top.curvature is not None
+            self._profiles[self._unknowns.labels[index]] = profile(
+                index, self._top.point, self._top.curvature, self._unknowns, evaluate, _PROFILES
+            )
+
+    def result(self, is_interrupted: bool) -> Fit:
+        unknowns, latest = self._unknowns, self._effort.latest()
+        best = max(latest, key=lambda mark: mark.log_likelihood, default=None)
+        top = self._top or Top(best.point if best else unknowns.first, None, False)
+        height = self._height() if self._top else Mean(best.log_likelihood if best else np.nan, np.nan)
+        errors, values = Errors.of(top, unknowns), unknowns.values(top.point)
+        table = {"parameter": unknowns.labels, "estimate": values}
+        table |= {"standard_error": errors.standard, "monte_carlo_error": errors.monte_carlo}
+        return Fit(
+            model=unknowns.model(top.point),
+            parameters=unknowns.by_name(values),
+            standard_errors=unknowns.by_name(errors.standard),
+            log_likelihood=height.value,
+            log_likelihood_error=height.error,
+            table=pl.DataFrame(table | {"start": unknowns.start, "low": unknowns.low, "high": unknowns.high}),
+            trace=self._trace(),
+            profiles=self._profiles,
+            method=self._method,
+            passes=self._effort.passes,
+            status="interrupted" if is_interrupted else "settled" if top.is_settled else "unsettled",
+            warnings=self.warnings,
+        )
+
+    def _evaluator(self, likelihood: Likelihood) -> Evaluate:
+        return partial(self._effort.run, self._search, likelihood)
+
+    def _searched(self, way: Way, starts: int, passes: int, side_by_side: bool) -> list[Floats]:
+        """The first start is the model's own, and the others are scattered round it."""
+        scatter = Random(self._likelihood.scenario.seed).fork("starts").normal(starts, len(self._unknowns))[0]
+        points = self._unknowns.first + scatter * (np.arange(starts) > 0)[:, None]
+        search = partial(way.searched, passes=passes, effort=self._effort)
+        if not side_by_side:
+            return list(map(search, range(starts), points))
+        with ThreadPoolExecutor(starts) as threads:
+            try:
+                return list(threads.map(search, range(starts), points))
+            except BaseException:
+                self._effort.is_stopped = True
+                raise
+
+    def _best(self, ends: list[Floats]) -> Floats:
+        if len(ends) > 1:
+            trials = [Trial(end, _CHOICE + repeat) for end in ends for repeat in range(2)]
+            heights = np.array([each.total for each in self._evaluator(self._likelihood)(trials)]).reshape(-1, 2)
+            self._search = int(heights.mean(axis=1).argmax())
+        return ends[self._search]
+
+    def _checked(self, top: Top) -> Top:
+        """Take fresh passes under the scenario's own settings. If the last step broke the model, it is taken back."""
+        earlier = [mark.point for mark in self._effort.marks if mark.search == self._search]
+        for point in (top.point, *earlier[-1:]):
+            trials = [Trial(point, _FRESH + repeat) for repeat in range(_FRESH_PASSES)]
+            tried = self._evaluator(self._likelihood)(trials)
+            self._fresh = [each for each in tried if not each.error]
+            if len(self._fresh) > 1:
+                return top._replace(point=point)
+        raise next(each.error for each in tried if each.error)
+
+    def _height(self) -> Mean:
+        possible = [each.total for each in self._fresh if not each.impossible]
+        return Mean.of(possible) if possible else Mean(-np.inf, np.nan)
+
+    def _trace(self) -> pl.DataFrame:
+        marks = sorted(self._effort.marks, key=lambda mark: mark[:2])
+        values = np.array([self._unknowns.values(mark.point) for mark in marks]).reshape(-1, len(self._unknowns))
+        labels = [f"model.{label}" if label in TRACE_COLUMNS else label for label in self._unknowns.labels]
+        columns = {name: [getattr(mark, name) for mark in marks] for name in TRACE_COLUMNS}
+        return pl.DataFrame(columns | dict(zip(labels, values.T, strict=True)))
