@@ -69,7 +69,7 @@ def arguments(particles: Floats, repeats: int, foreign: Floats, sources: Ints, v
 def fitting(returned: Any, shape: Shape) -> Distribution:
     """What the model returned as a distribution, provided that it has the shape asked for."""
     distribution = returned if isinstance(returned, Distribution) else as_distribution(returned)
-    if (given := distribution.shape) != shape:
+    if (given := distribution._broadcast_shape) != shape:
         require_shape(given, shape)
     return distribution
 

@@ -46,7 +46,7 @@ class Step:
         law = as_distribution(distribution)
         if law._is_correlated:
             raise ValueError("step.draw cannot tie components together. Return the Normal with the correlation")
-        vector = law.shape[2:] if len(law.shape) > 1 else law.shape
+        vector = law._broadcast_shape[2:] if len(law._broadcast_shape) > 1 else law._broadcast_shape
         return law.sample(self._random, (len(self.component), self._samples, *vector))
 
 

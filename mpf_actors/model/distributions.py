@@ -4,24 +4,49 @@ Parameters are arrays that broadcast against `(rows, samples)`, or against `(row
 where the value is a vector.
 """
 
-import math
+import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpf_actors.arrays import Floats
+from mpf_actors.model.numerics.special import log_gamma
 from mpf_actors.model.random import Random
 
 Shape = tuple[int, ...]
 
 
+class _ShapeUnlessSet:
+    """Unlike a property, it gives way to an instance's own attribute, and a dataclass sees no default in it."""
+
+    def __get__(self, law: "Distribution | None", owner: type | None = None) -> Shape:
+        if law is None:
+            raise AttributeError("shape")
+        return law._shape_of_parameters()
+
+
 class Distribution:
     """Subclass it with `quantile` (or `sample`) to draw from it, and `log_density` to weigh by it."""
 
+    #: What the parameters broadcast to, unless one of them has this name.
+    shape: Any = _ShapeUnlessSet()
+    _may_state_shape = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls._may_state_shape = isinstance(inspect.getattr_static(cls, "shape"), property | cached_property | tuple)
+
     @property
-    def shape(self) -> Shape:
+    def _broadcast_shape(self) -> Shape:
+        """The shape that the library goes by. A subclass may state it, as a tuple from a property called `shape`."""
+        if self._may_state_shape and isinstance(stated := self.shape, tuple):
+            return stated
+        return self._shape_of_parameters()
+
+    def _shape_of_parameters(self) -> Shape:
         """What the parameters broadcast to. Attributes whose names start with an underscore are not parameters."""
         shapes = {
             name: np.shape(value)
@@ -101,20 +126,31 @@ class StudentT(Distribution):
         return self.mean + self.scale * stdtrit(self.degrees, probability)
 
     def log_density(self, value: Floats) -> Floats:
-        degrees, log_gamma = np.asarray(self.degrees, float), np.vectorize(math.lgamma)
+        degrees = np.asarray(self.degrees, float)
         constant = log_gamma((degrees + 1) / 2) - log_gamma(degrees / 2) - np.log(degrees * np.pi) / 2
         squared = ((value - self.mean) / self.scale) ** 2
         return constant - np.log(self.scale) - (degrees + 1) / 2 * np.log1p(squared / degrees)
 
 
+class Family(NamedTuple):
+    """What the library asks of a `scipy.stats` family besides quantiles and densities, without the slow import."""
+
+    name: str
+    mean: Callable[..., Floats]
+
+
 class FromScipy(Distribution):
-    """What a frozen `scipy.stats` distribution stands for."""
+    """What a frozen `scipy.stats` distribution stands for. A subclass that does its own arithmetic has a `Family`."""
+
+    _law: Any
 
     def __init__(self, frozen: Any) -> None:
         self._law, self._arguments, self._keywords = frozen.dist, frozen.args, frozen.kwds
 
-    @property
-    def shape(self) -> Shape:
+    def _floats(self) -> list[Floats]:
+        return [np.asarray(argument, float) for argument in self._arguments]
+
+    def _shape_of_parameters(self) -> Shape:
         return np.broadcast_shapes(*map(np.shape, (*self._arguments, *self._keywords.values())))
 
     def quantile(self, probability: Floats) -> Floats:
@@ -125,33 +161,14 @@ class FromScipy(Distribution):
         return density(value, *self._arguments, **self._keywords)
 
 
-class Poisson(FromScipy):
-    """A count of events whose mean is `rate`."""
-
-    def __init__(self, rate: Any) -> None:
-        from scipy.stats import poisson
-
-        self._law, self._arguments, self._keywords = poisson, (rate,), {}
-
-
-class Binomial(FromScipy):
-    """The number of successes in so many `trials`, each with the same `probability`."""
-
-    def __init__(self, trials: Any, probability: Any) -> None:
-        from scipy.stats import binom
-
-        self._law, self._arguments, self._keywords = binom, (trials, probability), {}
-
-
 @dataclass(frozen=True)
 class Independent(Distribution):
     """What a tuple stands for: one scalar distribution for each element of a vector."""
 
     elements: tuple[Distribution, ...]
 
-    @property
-    def shape(self) -> Shape:
-        return (*np.broadcast_shapes(*(element.shape for element in self.elements)), len(self.elements))
+    def _shape_of_parameters(self) -> Shape:
+        return (*np.broadcast_shapes(*(element._broadcast_shape for element in self.elements)), len(self.elements))
 
     def sample(self, random: Random, shape: Shape) -> Floats:
         return np.stack([element.sample(random, shape[:-1]) for element in self.elements], axis=-1)
@@ -178,9 +195,8 @@ class Mixture(Distribution):
             raise ValueError("a Normal with a correlation can only be part of a mixture with shared=True")
         self.weights = [np.asarray(weight) / sum(given) for weight in given]
 
-    @property
-    def shape(self) -> Shape:
-        return np.broadcast_shapes(*(part.shape for part in self.parts))
+    def _shape_of_parameters(self) -> Shape:
+        return np.broadcast_shapes(*(part._broadcast_shape for part in self.parts))
 
     @property
     def _is_correlated(self) -> bool:

@@ -65,7 +65,7 @@ def _from_bits(typing_context: Any, value: Any = None) -> Any:
 
 
 @inlined
-def _polynomial(c: tuple[float, ...], x: float) -> float:
+def polynomial(c: tuple[float, ...], x: float) -> float:
     """Of twelve coefficients, by Estrin's scheme: unlike Horner's, its steps do not wait for each other."""
     square = x * x
     low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * square
@@ -80,7 +80,7 @@ def exp(x: float) -> float:
     rounded = x * (1 / math.log(2)) + _ROUNDER
     halvings = rounded - _ROUNDER
     rest = x - halvings * _LOG_2_HIGH - halvings * _LOG_2_LOW
-    result = _polynomial(_EXP_SERIES, rest) * _from_bits((_bits(rounded) + 1023) << 52)
+    result = polynomial(_EXP_SERIES, rest) * _from_bits((_bits(rounded) + 1023) << 52)
     result = np.inf if x > 709.0 else result
     return 0.0 if x < -708.0 else result
 
@@ -94,7 +94,7 @@ def log(x: float) -> float:
     mantissa = _from_bits(bits - ((biased - 1023) << 52))
     exponent = _from_bits(biased | _TWO_52_BITS) - (2.0**52 + 1023) - (100.0 if tiny else 0.0)
     ratio = (mantissa - 1) / (mantissa + 1)
-    series = _polynomial(_ATANH_SERIES, ratio * ratio)
+    series = polynomial(_ATANH_SERIES, ratio * ratio)
     result = exponent * _LOG_2_HIGH + (series * ratio + exponent * _LOG_2_LOW)
     result = result if x < np.inf else x
     return result if x > 0 else (-np.inf if x == 0 else np.nan)

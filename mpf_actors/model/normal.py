@@ -39,8 +39,7 @@ class Normal(Distribution):
         """The same as `Normal(mean, exp(log_std))`, and several times quicker to weigh by."""
         return _ByLogStd(mean, log_std)
 
-    @property
-    def shape(self) -> Shape:
+    def _shape_of_parameters(self) -> Shape:
         return _common_shape(self.mean, self.std)
 
     @property
@@ -86,8 +85,7 @@ class _ByLogStd(Normal):
     def std(self) -> Floats:
         return np.exp(self.log_std)
 
-    @property
-    def shape(self) -> Shape:
+    def _shape_of_parameters(self) -> Shape:
         return _common_shape(self.mean, self.log_std)
 
     def log_density(self, value: Floats) -> Floats:
@@ -124,8 +122,7 @@ class MultivariateNormal(Distribution):
     mean: Any
     covariance: Any
 
-    @property
-    def shape(self) -> Shape:
+    def _shape_of_parameters(self) -> Shape:
         return np.broadcast_shapes(np.shape(self.mean), np.shape(self.covariance)[:-1])
 
     def sample(self, random: Random, shape: Shape) -> Floats:

@@ -1,0 +1,1 @@
+"""The compiled arithmetic behind the distributions of counts and of positive values."""
