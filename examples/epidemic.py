@@ -15,7 +15,7 @@ class Epidemic(mpf.Model):
     reporting = 0.2
 
     def parents(self, town):
-        return [other for other in (town - 1, town + 1) if 0 <= other < len(self.components)]
+        return [other for other in (town - 1, town + 1) if 0 <= other < len(self.population)]
 
     def prior(self, step):
         infected = step.draw(mpf.Poisson(np.where(step.component == 0, 20.0, 0.5)))

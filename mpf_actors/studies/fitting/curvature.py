@@ -14,6 +14,7 @@ from scipy import sparse
 
 from mpf_actors.arrays import Floats, Ints, Mask
 from mpf_actors.studies.fitting.likelihood import Pass, Trial
+from mpf_actors.studies.fitting.steps import newton_step
 
 Evaluate = Callable[[Sequence[Trial]], list[Pass]]
 
@@ -114,11 +115,9 @@ class Curvature:
     def inverse(self) -> Floats:
         return np.linalg.inv(self.information)
 
-    @property
+    @cached_property
     def step(self) -> Floats:
-        """Newton's, cut short where it would leave the region that was looked at."""
-        step = self.inverse @ self.slope
-        return step / max(np.abs(step).max() / _LONGEST, 1.0)
+        return newton_step(self.information, self.slope)
 
     @property
     def gain(self) -> float:

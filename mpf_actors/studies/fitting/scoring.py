@@ -8,6 +8,7 @@ import numpy as np
 from mpf_actors.arrays import Floats
 from mpf_actors.studies.fitting.curvature import Curvature, Evaluate, Stencil
 from mpf_actors.studies.fitting.likelihood import Trial
+from mpf_actors.studies.fitting.steps import best_multiple
 
 _MOST_AVERAGED = 3
 #: What Monte Carlo noise may cost in log-likelihood, in all and for each entry, before more steps are averaged.
@@ -55,11 +56,8 @@ def climbed(
 
 
 def _tried(point: Floats, local: Curvature, evaluate: Evaluate, seed: int) -> Floats:
-    """The best of some multiples of the step, or else the point itself."""
-    best = local.centre[0].total, point
-    for multiples in ((0.5, 1.0, 2.0, 4.0), (0.05, 0.2)):
-        points = [local.stencil.moved(point, multiple * local.step) for multiple in multiples]
-        heights = [each.total for each in evaluate([Trial(each, seed) for each in points])]
-        if max(heights) > best[0]:
-            return points[int(np.argmax(heights))]
-    return best[1]
+    def rise(multiple: float) -> float:
+        trials = [Trial(local.stencil.moved(point, multiple * local.step), seed + other) for other in (0, 1)]
+        return sum(there.total - here.total for there, here in zip(evaluate(trials), local.centre, strict=True)) / 2
+
+    return local.stencil.moved(point, best_multiple(rise, float(local.slope @ local.step)) * local.step)

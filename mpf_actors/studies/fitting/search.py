@@ -1,19 +1,27 @@
 """Picks a way from a start to the neighbourhood of the maximum, and goes it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
 
 from mpf_actors.arrays import Floats
 from mpf_actors.methods.bootstrap.method import Bootstrap
+from mpf_actors.studies.fitting.curvature import VAGUE
 from mpf_actors.studies.fitting.effort import Effort
 from mpf_actors.studies.fitting.iterated import Swarm, Uses, found_uses
-from mpf_actors.studies.fitting.likelihood import Likelihood, Trial
+from mpf_actors.studies.fitting.likelihood import Likelihood, Pass, Trial
+from mpf_actors.studies.fitting.steps import best_multiple, newton_step
 
-#: The most entries for an optimiser that sees only values, which needs about ten passes for each.
-_FEW = 6
+#: The most entries that count as few, and the passes that differences get for each however small the budget.
+_FEW, _PASSES_EACH = 6, 5
+#: A move on the free scale, and the change of the log-likelihood over it that counts as rough.
 _HAIR, _ROUGH = 1e-4, 0.1
+_DIFFERENCE, _ROUGH_DIFFERENCE = 0.01, 0.2
+#: In log-likelihood: the rise at which the top is near, and how far below it a failure counts.
+_NEAR, _FAILED = 1.0, 20.0
 #: The random walk's standard deviation over the first pass and over the last, on the free scale.
 _FIRST_SPREAD, _LAST_SPREAD = 0.7, 0.07
 _SEEDS = 1000  # for each search
@@ -46,12 +54,20 @@ class Way:
     def name(self) -> str:
         if self.uses:
             return "iterated block filtering and Newton's method"
-        return "COBYQA and Newton's method" if len(self.likelihood.unknowns) <= _FEW else "Newton's method"
+        return "Newton's method and COBYQA" if self._can_polish else "Newton's method"
+
+    @property
+    def _can_polish(self) -> bool:
+        return self.is_smooth and len(self.likelihood.unknowns) <= _FEW
 
     def searched(self, search: int, start: Floats, passes: int, effort: Effort) -> Floats:
         if self.uses:
             return self._iterated(search, Swarm(self.likelihood, self.uses, start), passes - self.spent, effort)
-        return self._optimised(search, start, passes - self.spent, effort) if len(start) <= _FEW else start
+        climb = _Climb(self.likelihood, effort, search, start, max(passes - self.spent, _PASSES_EACH * len(start)))
+        information = climb.approach(_DIFFERENCE if self.is_smooth else _ROUGH_DIFFERENCE)
+        if self._can_polish:
+            climb.polish(information)
+        return climb.point
 
     def _iterated(self, search: int, swarm: Swarm, passes: int, effort: Effort) -> Floats:
         caution = 1.0
@@ -63,24 +79,56 @@ class Way:
                 effort.note(search, swarm.mean, done.total)
         return swarm.mean
 
-    def _optimised(self, search: int, start: Floats, passes: int, effort: Effort) -> Floats:
-        best, depths = (-np.inf, start), list[float]()
 
-        def depth(point: Floats) -> float:
-            """A failure counts as a little worse than any value so far, so that the optimiser's quadratic stays sane."""
-            nonlocal best
-            (done,) = effort.run(search, self.likelihood, [Trial(point)])
-            if done.error:
-                return 2 * max(depths) - min(depths) + 1 if depths else np.inf
-            best = max(best, (done.total, point.copy()), key=lambda each: each[0])
-            effort.note(search, best[1], best[0])
-            depths.append(-done.total)
-            return depths[-1]
+class _Climb:
+    """Over common random numbers. `point` is the best that has been tried."""
 
-        if passes > 0:
-            options = {"maxfev": passes, "initial_tr_radius": 0.7, "final_tr_radius": 0.01 if self.is_smooth else 0.05}
-            minimize(depth, start, method="COBYQA", options=options)
-        return best[1]
+    def __init__(self, likelihood: Likelihood, effort: Effort, search: int, start: Floats, passes: int) -> None:
+        self._likelihood, self._effort, self._search, self._left = likelihood, effort, search, passes
+        self.point, self._best = start, Pass(None)
+
+    def approach(self, difference: float) -> Floats:
+        """Newton's steps from forward differences, until the top is near. Returns the last curvature.
+
+        From afar they need far fewer passes than a general optimiser, as the terms give them the curvature.
+        """
+        information = vague = np.eye(len(self.point)) / VAGUE**2
+        self._tried([self.point])
+        while (here := self._best).terms is not None and self._left > len(point := self.point):
+            sides = self._tried(point + difference * np.eye(len(point)))
+            slopes = np.array([(here if side.error else side).terms for side in sides]) - here.terms
+            slopes = slopes[:, here.terms != 0] / difference
+            slope, centred = slopes.sum(axis=1), slopes - slopes.mean(axis=1, keepdims=True)
+            step = newton_step(information := centred @ centred.T + vague, slope)
+            best_multiple(partial(self._rise, point, step, here.total), float(slope @ step))
+            if self._best.total - here.total < _NEAR:
+                break
+        return information
+
+    def polish(self, information: Floats) -> None:
+        """By SciPy's COBYQA, in units of standard errors. Unlike those steps, it needs no right model."""
+        centre, height, axes = self.point, self._best.total, np.linalg.cholesky(np.linalg.inv(information))
+        if self._left > 2 * len(centre) + 1 and np.isfinite(height):
+            options = {"maxfev": self._left, "initial_tr_radius": 1.0, "final_tr_radius": 0.3}
+            minimize(
+                lambda move: min(-self._rise(centre, axes @ move, height, 1.0), _FAILED),
+                np.zeros(len(centre)),
+                method="COBYQA",
+                options=options,
+            )
+
+    def _rise(self, point: Floats, step: Floats, height: float, multiple: float) -> float:
+        return self._tried([point + multiple * step])[0].total - height if self._left > 0 else -np.inf
+
+    def _tried(self, points: Sequence[Floats] | Floats) -> list[Pass]:
+        passes = self._effort.run(self._search, self._likelihood, [Trial(point) for point in points])
+        self._left -= len(passes)
+        for point, done in zip(points, passes, strict=True):
+            if done.total > self._best.total:
+                self.point, self._best = point, done
+        if self._best.terms is not None:
+            self._effort.note(self._search, self.point, self._best.total)
+        return passes
 
 
 def _smoothed(likelihood: Likelihood) -> Likelihood:
