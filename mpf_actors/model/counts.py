@@ -12,8 +12,8 @@ from mpf_actors.model.numerics.inversion import UNDECIDED, count_quantiles
 from mpf_actors.model.numerics.special import log_gamma, stirling_rest, times_log
 from mpf_actors.model.random import Random
 
-# No float can tell a negative binomial of this dispersion from a Poisson distribution.
-_MOST_DISPERSION = 1e100
+# Past these dispersions the arithmetic overflows, and a count is all but surely zero, or Poisson's to the last digit.
+_LEAST_DISPERSION, _MOST_DISPERSION = 1e-200, 1e100
 
 
 class Poisson(FromScipy):
@@ -75,7 +75,7 @@ class NegativeBinomial(FromScipy):
     def sample(self, random: Random, shape: Shape) -> Floats:
         """A Poisson count whose rate has a gamma distribution."""
         mean, dispersion = self._floats()
-        uniforms, dispersion = random.uniform(*shape[1:]), np.minimum(dispersion, _MOST_DISPERSION)
+        uniforms, dispersion = random.uniform(*shape[1:]), _workable(dispersion)
         factors = standard_gamma(dispersion, random, shape[1:]) / dispersion
         return Poisson(np.where(mean < 0, np.nan, mean) * factors).quantile(uniforms)
 
@@ -93,12 +93,16 @@ class NegativeBinomial(FromScipy):
     @np.errstate(all="ignore")
     def log_density(self, value: Floats) -> Floats:
         value, (mean, dispersion) = np.asarray(value, float), self._floats()
-        dispersion = np.minimum(dispersion, _MOST_DISPERSION)
+        dispersion = _workable(dispersion)
         total = value + dispersion
         # log Γ(total) - log Γ(dispersion) - value log(dispersion), whose own terms would cancel at a large dispersion
         rising = (total - 0.5) * np.log1p(value / dispersion) - value + stirling_rest(total) - stirling_rest(dispersion)
         density = rising - log_gamma(value + 1) + times_log(value, np.log(mean)) - total * np.log1p(mean / dispersion)
         return _on_counts(density, value, (mean >= 0) & (mean < np.inf) & (dispersion > 0))
+
+
+def _workable(dispersion: Floats) -> Floats:
+    return np.where(dispersion > 0, np.clip(dispersion, _LEAST_DISPERSION, _MOST_DISPERSION), np.nan)
 
 
 def _is_count(value: Floats) -> Mask:

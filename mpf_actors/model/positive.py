@@ -11,6 +11,9 @@ from mpf_actors.model.numerics.gamma_draws import standard_gamma
 from mpf_actors.model.numerics.special import log_gamma, times_log
 from mpf_actors.model.random import Random
 
+# A gamma draw of a tiny shape can round to zero, where its density is infinite.
+_LEAST = np.finfo(float).tiny
+
 
 class Gamma(FromScipy):
     """A positive value with the mean `shape * scale` and the variance `shape * scale**2`."""
@@ -23,7 +26,7 @@ class Gamma(FromScipy):
 
     def sample(self, random: Random, shape: Shape) -> Floats:
         shapes, scale = self._floats()
-        return standard_gamma(shapes, random, shape[1:]) * _positive(scale)
+        return np.maximum(standard_gamma(shapes, random, shape[1:]) * _positive(scale), _LEAST)
 
     def quantile(self, probability: Floats) -> Floats:
         from scipy.special import gammaincinv

@@ -10,8 +10,6 @@ from mpf_actors.model.elementary import exp, inlined, kernel, log
 from mpf_actors.model.numerics.elementwise import elementwise
 from mpf_actors.model.random import Random, following, unit
 
-_LEAST = float(np.finfo(float).tiny)
-
 
 def standard_gamma(shapes: Any, random: Random, size: tuple[int, ...]) -> Floats:
     """`(rows, *size)` draws of scale one, and nan where a shape is not positive and finite.
@@ -43,10 +41,9 @@ def _draws(shapes: Floats, normals: Floats, judges: Floats, shrinkers: Floats) -
             shape = shapes[index]
             draws[index] = _retried(shape + 1 if shape < 1 else shape, judges[index])
     for index in range(len(shapes)):
-        # A shape under one was drawn at one more, and now shrinks. Zero is kept out, as its density is infinite.
+        # A shape under one was drawn at one more, and now shrinks.
         shape = shapes[index]
-        draw = draws[index] * (exp(log(shrinkers[index]) / shape) if shape < 1 else 1.0)
-        draws[index] = _LEAST if draw < _LEAST else draw
+        draws[index] *= exp(log(shrinkers[index]) / shape) if shape < 1 else 1.0
     return draws
 
 

@@ -22,7 +22,7 @@ _PIVOT, _STRETCH = 3.2, 2.15
 def _depth_series() -> tuple[float, ...]:
     """The normal quantile is smooth in `sqrt(-2 log tail)`, whose range `normal_depth` maps into (-1, 1)."""
 
-    def depths(places: Floats) -> Floats:
+    def depths(places: Floats) -> Any:
         roots = _PIVOT * (_STRETCH + places) / (_STRETCH - places)
         return np.array([-NormalDist().inv_cdf(tail) for tail in np.exp(-(roots**2) / 2)])
 
