@@ -67,6 +67,13 @@ class Parts:
         whole = parts[0] if len(parts) == 1 else np.concatenate(parts)
         return whole if self._order is None else whole.take(self._order, axis=0)
 
+    def joined_or_none(self, parts: Sequence[np.ndarray | None]) -> np.ndarray | None:
+        """The same where None stands for zeros."""
+        if (like := next((part for part in parts if part is not None), None)) is None:
+            return None
+        zeros = (np.zeros((len(rows), *like.shape[1:]), like.dtype) for rows in self.places)
+        return self.joined([blank if part is None else part for part, blank in zip(parts, zeros, strict=True)])
+
 
 class Ragged(NamedTuple):
     """Rows of integers of unequal length: row `i` is `values[starts[i]:starts[i + 1]]`."""
@@ -92,6 +99,11 @@ class Ragged(NamedTuple):
     def rows(self) -> Ints:
         """The row of each value."""
         return np.repeat(np.arange(len(self.starts) - 1), self.lengths)
+
+    def repeated(self, times: int, stride: int) -> "Ragged":
+        """The rows so many times over, with values that grow by `stride` each time."""
+        values = (self.values + stride * np.arange(times)[:, None]).ravel()
+        return Ragged(offsets(np.tile(self.lengths, times)), values)
 
     def row(self, index: int) -> Ints:
         return self.values[self.starts[index] : self.starts[index + 1]]

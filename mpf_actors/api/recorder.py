@@ -1,39 +1,51 @@
-"""Turns each step's outcome into rows and events, and the whole run into its summary."""
+"""Turns the outcomes of steps into rows, events and sums."""
 
 from collections import Counter
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import cached_property, reduce
+from itertools import compress
+from operator import add
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mpf_actors.api import summary
 from mpf_actors.api.diagnostics import Diagnostics
 from mpf_actors.api.diagnostics.sensors import log_densities, sensor_events
-from mpf_actors.api.diagnostics.truth import overconfidence
+from mpf_actors.api.diagnostics.truth import is_overconfident, overconfidence
 from mpf_actors.api.held_out import HeldOut
-from mpf_actors.api.scores import PositionError, state_sums, track_scores
+from mpf_actors.api.scores import PositionError, state_sums
 from mpf_actors.api.session import Session
+from mpf_actors.api.stretch import Stretch
+from mpf_actors.arrays import Floats
 from mpf_actors.coordinator.outcome import Outcome
-from mpf_actors.exchange.ledger import PURPOSES
-from mpf_actors.exchange.messages import Kind
+from mpf_actors.exchange.ledger import PURPOSES, Ledger
 from mpf_actors.host.estimates import Estimates
 from mpf_actors.inputs.intake import Row
 from mpf_actors.inputs.scenarios.document import fields_of
-from mpf_actors.network.radio import Radio
 from mpf_actors.outputs.covariances import Triangles
 from mpf_actors.outputs.layout import WIDE, Layout
-from mpf_actors.outputs.result import Result
-from mpf_actors.outputs.store import Store
+from mpf_actors.outputs.store import MemoryStore, Store
 from mpf_actors.partition.regrouping import Change
 
-FORMAT = 1
-_BYTES = {kind: f"{kind.purpose}_bytes" for kind in Kind}
 Listener = Callable[[dict[str, Any]], None]
+
+_BYTES = [f"{purpose}_bytes" for purpose in PURPOSES]
+_SIGNALS = ("step", "first", "second", "figure", "value")
+_MOST_LISTED = 2000  # components or sensors whose messages the ledger lists one by one
+_FEWEST_HALVED = 3
+
+
+class Figures(NamedTuple):
+    summed: dict[str, list[Any]]
+    #: By the prefix of whose view they are of.
+    scores: dict[str, dict[str, np.ndarray]]
 
 
 class Recorder:
     """It keeps sums and nothing else, so that its memory does not grow with a stream."""
 
-    def __init__(self, session: Session, store: Store, listener: Listener) -> None:
+    def __init__(self, session: Session, store: Store, listener: Listener, layout: dict[str, Any]) -> None:
         self._session, self._store, self._listener = session, store, listener
         self._structure = session.job.structure
         self.step, self.sums = 0, Counter[str]()
@@ -44,57 +56,31 @@ class Recorder:
         self._sink_positions = PositionError()
         #: How many of a stream's rows were passed over, by reason.
         self.dropped: dict[str, int] = {}
-        self._triangles, self._keeps_spreads = Triangles(self._structure.sizes), True
+        self._keeps_spreads = True
         is_hiding = session.scenario.observations.hold_out
         self._held_out = HeldOut(self._structure, session.scenario.seed) if is_hiding else None
-        store.put("layout", layout_of(session))
+        #: Whether most steps have nothing for `_keep_rare`.
+        self._is_plain = not (self._held_out or self._lag or session.job.by_sensor)
+        store.put("layout", layout)
 
     def emit(self, event: str, **fields: Any) -> None:
         record = {"event": event, "step": self.step, **fields}
         self._store.add_event(record)
         self._listener(record)
 
-    def record(self, outcome: Outcome, row: Row) -> None:
-        store, estimates, step = self._store, outcome.estimates, outcome.clock.number
-        store.add_row("estimates", row.label, estimates.mean)
-        store.add_row("std", row.label, estimates.std)
-        if self._keeps_spreads:
-            self._add_spreads(row.label, estimates)
-        if self._structure.dimension <= WIDE:
-            store.add_row("ess", row.label, estimates.effective_sample_size.take(outcome.partition.rows))
-        if row.truth is not None:
-            store.add_row("true_state", row.label, row.truth)
-        if self._session.job.by_sensor:
-            store.add_row("sensor_log_likelihood", row.label, log_densities(outcome, self._structure.sensors))
-        if outcome.forecast is not None:
-            self._add_pair("forecast", row.label, outcome.forecast)
-        labels = [*self._unsmoothed, row.label]
-        if len(labels) > self._lag > 0:
-            self._add_pair("smoothed", labels.pop(0), estimates.moments[:, -1])
-        store.add_traffic(step, outcome.traffic)
-        for verdict in outcome.verdicts:
-            for figure, value in verdict.figures.items():
-                store.add_record(
-                    "signals",
-                    {
-                        "step": step,
-                        "first": verdict.first,
-                        "second": verdict.second,
-                        "figure": figure,
-                        "value": value,
-                    },
-                )
-        record, gained = self._figures(outcome, row)
-        store.add_record("steps", record)
-        store.commit()
-        self.step = step
-        if self._lag:
-            self._unsmoothed, self._recent = labels, estimates.moments
-        self.sums.update(gained)
-        if outcome.sink and row.truth is not None and row.is_scored and self._structure.model.position:
-            position = self._structure.position
-            self._sink_positions = self._sink_positions.after(outcome.sink.mean[position], row.truth[position])
-        self._announce(outcome)
+    def record(self, stretch: Stretch) -> None:
+        """Steps in which there is nothing to announce go as one. Others are halved until that step stands alone."""
+        count, figures = len(stretch.rows), self._figures(stretch)
+        if count == 1:
+            outcome, row = stretch.step()
+            self._keep(stretch, figures, self._keep_rare(outcome, row, figures))
+            self._announce(outcome, row)
+        elif self._is_plain and not self._misses_truth(stretch, figures) and self.diagnostics.passed_quietly(stretch):
+            self._keep(stretch, figures, {})
+        else:
+            size = count // 2 if self._is_plain and count > _FEWEST_HALVED else 1
+            for start in range(0, count, size):
+                self.record(stretch.part(slice(start, start + size)))
 
     def snapshot(self) -> dict[str, Any]:
         return {
@@ -111,60 +97,110 @@ class Recorder:
         self._sink_positions = PositionError(*snapshot.get("sink_positions", ()))
         self._keeps_spreads = snapshot.get("spreads", False)  # or their rows would begin in the middle of the run
 
-    def conclude(self, status: str, seconds: dict[str, float], truth_matched: float | None = None) -> None:
+    def conclude(
+        self, status: str, seconds: dict[str, float], truth_matched: float | None = None, ledger: Ledger | None = None
+    ) -> None:
+        """`ledger` is the run's own, if the coordinator's is that of a batch."""
         for age, label in reversed(list(enumerate(reversed(self._unsmoothed)))):
-            self._add_pair("smoothed", label, self._recent[:, age])
+            self._add_pair("smoothed", [label], self._recent[None, :, age])
         self._record_nodes()
         self._store.commit()
-        matched = {} if truth_matched is None else {"truth_matched": truth_matched}
-        dropped = {"dropped": self.dropped} if self.dropped else {}
-        self._store.put("summary", self._summary(status, seconds) | matched | dropped)
+        session, sums = self._session, self.sums
+        found = summary.opening(session, sums, status, self.step)
+        found |= summary.scores(session, sums, self._store, self._sink_positions)
+        found |= {"held_out": self._held_out.summary(sums)} if self._held_out else {}
+        found |= summary.costs(session, sums, ledger or session.supervisor.coordinator.ledger, self.step)
+        found |= self.diagnostics.summary() | {"seconds": seconds}
+        found |= {} if truth_matched is None else {"truth_matched": truth_matched}
+        self._store.put("summary", found | ({"dropped": self.dropped} if self.dropped else {}))
 
-    def _summary(self, status: str, seconds: dict[str, float]) -> dict[str, Any]:
-        supervisor, sums = self._session.supervisor, self.sums
-        coordinator, ledger = supervisor.coordinator, supervisor.coordinator.ledger
-        summary: dict[str, Any] = {
-            "format": FORMAT,
-            "status": status,
-            "steps": self.step,
-            "filters": len(coordinator.placement.partition.ids),
-            "actors_created": coordinator.hosts.created,
-            "actors_retired": coordinator.hosts.retired,
-            "splits": sums["split"],
-            "merges": sums["merge"],
-            "recoveries": supervisor.recoveries,
-            "log_likelihood": float(sums["log_likelihood"]),
-            "predictive_log_density": sums["scored_log_likelihood"] / sums["scored_readings"]
-            if sums["scored_readings"]
-            else None,
-            "likelihood_evaluations": sums["evaluations"],
+    def _figures(self, stretch: Stretch) -> Figures:
+        """For each step: the columns of `steps.csv` that are also summed, and the scores against a truth."""
+        estimates, sizes = stretch.estimates, [[0] * len(stretch.rows) for _ in PURPOSES]
+        for step, sent in enumerate(stretch.traffic):
+            for traffic in sent:
+                sizes[traffic.row][step] += traffic.bytes
+        summed = {
+            "log_likelihood": estimates.log_likelihood.sum(axis=1).tolist(),
+            "readings": (~np.isnan(stretch.readings)).sum(axis=1).tolist(),
+            "evaluations": np.ravel(estimates.evaluations).tolist(),
+            **dict(zip(_BYTES, sizes, strict=True)),
         }
-        if sums["known"]:
-            summary |= self._state_scores("") | self._track_scores()
-            if sums["sink_known"] == sums["known"]:  # not so if a release without these sums began the run
-                _, distance, positions = self._sink_positions
-                summary["sink"] = self._state_scores("sink_")
-                summary["sink"] |= {"position_error": distance / positions} if positions else {}
-        if self._held_out:
-            summary["held_out"] = self._held_out.summary(sums)
-        by_purpose = {purpose: sums[f"{purpose}_bytes"] for purpose in PURPOSES}
-        summary["bytes"] = by_purpose | {"total": sum(by_purpose.values())}
-        summary["bytes"] |= {leg: int(ledger.total(f"{leg}_bytes")) for leg in ("to_coordinator", "from_coordinator")}
-        summary["bytes"]["ray"] = coordinator.hosts.bytes_crossed * coordinator.hosts.backend.has_actors
-        summary["messages"] = {purpose: int(ledger.total("messages", purpose)) for purpose in PURPOSES}
-        if coordinator.radio:
-            summary["network"] = self._network(coordinator.radio)
-        return summary | self.diagnostics.summary() | {"seconds": seconds}
+        return Figures(summed, {"": self._scores(estimates.mean, estimates.std, stretch.truth)})
 
-    def _add_spreads(self, label: str, estimates: Estimates) -> None:
-        if estimates.covariances is not None and len(entries := self._triangles.packed(estimates.covariances)):
-            self._store.add_row("covariances", label, entries)
+    def _scores(self, mean: Floats, std: Floats, truth: Floats | None) -> dict[str, np.ndarray]:
+        return {} if truth is None else state_sums(mean, std, truth, self._structure.angles)
+
+    def _misses_truth(self, stretch: Stretch, figures: Figures) -> bool:
+        if not (scores := figures.scores[""]) or "overconfident" in self.diagnostics.state["said"]:
+            return False
+        known, covered = (
+            self.sums[name] + (scores[name] * stretch.is_scored).cumsum() for name in ("known", "covered")
+        )
+        return bool(is_overconfident(self.step + 1 + np.arange(len(known)), known, covered).any())
+
+    def _keep(self, stretch: Stretch, figures: Figures, gained: dict[str, Any]) -> None:
+        """Write the steps, and only then add to the sums what they have `gained`."""
+        store, estimates, labels = self._store, stretch.estimates, [row.label for row in stretch.rows]
+        first, sizes, is_scored = stretch.outcomes[0].clock.number, estimates.effective_sample_size, stretch.is_scored
+        matrices = {"estimates": estimates.mean, "std": estimates.std, **self._spreads(estimates)}
+        if self._structure.dimension <= WIDE:
+            matrices["ess"] = sizes.take(stretch.partition.rows, axis=1)
+        for name, values in (matrices | ({} if stretch.truth is None else {"true_state": stretch.truth})).items():
+            store.add_rows(name, labels, values)
+        if stretch.forecast is not None:
+            self._add_pair("forecast", labels, stretch.forecast)
+        store.add_traffic(first, stretch.traffic)
+        columns: dict[str, Sequence[Any]] = {"step": range(first, first + len(labels)), "time": labels}
+        columns |= {"filters": [sizes.shape[1]] * len(labels), **figures.summed}
+        columns |= {"least_ess": sizes.min(axis=1).tolist(), "mean_ess": (sizes.sum(axis=1) / sizes.shape[1]).tolist()}
+        sums = figures.summed | {name: [value] for name, value in gained.items()} | {"unscored": (~is_scored).tolist()}
+        sums["scored_log_likelihood"] = list(compress(figures.summed["log_likelihood"], is_scored))
+        sums["scored_readings"] = stretch.readings_used[is_scored].tolist()
+        for view, scores in figures.scores.items():
+            errors = zip(scores["squared_error"].tolist(), scores["known"].tolist(), strict=True) if scores else ()
+            columns[f"{view}mse"] = [error / known if known else None for error, known in errors] or [None] * len(
+                labels
+            )
+            sums |= {view + name: values[is_scored].tolist() for name, values in scores.items()}
+        store.add_records("steps", columns)
+        store.commit()
+        self.step = first + len(labels) - 1
+        for name, terms in sums.items():  # one by one, so that no total depends on where the stretches end
+            self.sums[name] = reduce(add, terms, self.sums[name])
+        if self._lag:
+            self._unsmoothed, self._recent = [*self._unsmoothed, *labels][-self._lag :], estimates.moments[-1]
+
+    def _keep_rare(self, outcome: Outcome, row: Row, figures: Figures) -> dict[str, Any]:
+        """What only a single step can have. Returns what that adds to the sums."""
+        estimates, store, structure = outcome.estimates, self._store, self._structure
+        if self._session.job.by_sensor:
+            store.add_rows("sensor_log_likelihood", [row.label], log_densities(outcome, structure.sensors)[None])
+        if len(self._unsmoothed) == self._lag > 0:
+            self._add_pair("smoothed", self._unsmoothed[:1], estimates.moments[None, :, -1])
+        step = outcome.clock.number
+        if signals := [
+            (step, each.first, each.second, *pair) for each in outcome.verdicts for pair in each.figures.items()
+        ]:
+            store.add_records("signals", dict(zip(_SIGNALS, zip(*signals, strict=True), strict=True)))
+        if outcome.sink:
+            truth = None if row.truth is None else row.truth[None]
+            figures.scores["sink_"] = self._scores(outcome.sink.mean[None], outcome.sink.std[None], truth)
+        if self._held_out and row.hidden:
+            return self._held_out.sums(estimates.mean, estimates.std, row, outcome.clock)
+        return {}
+
+    def _spreads(self, estimates: Estimates) -> dict[str, Floats]:
+        spreads = {}
+        if estimates.covariances is not None and (entries := self._triangles.packed(estimates.covariances)).size:
+            spreads["covariances"] = entries
         if estimates.quantiles is not None:
-            self._store.add_row("quantiles", label, estimates.quantiles.T.ravel())
+            spreads["quantiles"] = estimates.quantiles.mT.reshape(len(estimates.quantiles), -1)
+        return spreads if self._keeps_spreads else {}
 
-    def _add_pair(self, matrix: str, label: str, moments: np.ndarray) -> None:
-        self._store.add_row(matrix, label, moments[:, 0].copy())
-        self._store.add_row(f"{matrix}_std", label, moments[:, 1].copy())
+    def _add_pair(self, matrix: str, labels: Sequence[str], moments: np.ndarray) -> None:
+        self._store.add_rows(matrix, labels, moments[..., 0].copy())
+        self._store.add_rows(f"{matrix}_std", labels, moments[..., 1].copy())
 
     def _record_nodes(self) -> None:
         radio = self._session.supervisor.coordinator.radio
@@ -179,39 +215,16 @@ class Recorder:
             "joules": nodes.spent.tolist(),
             "alive": nodes.alive.astype(int).tolist(),
         }
-        for values in zip(*columns.values(), strict=True):
-            self._store.add_record("node_load", dict(zip(columns, values, strict=True)))
+        self._store.add_records("node_load", columns)
 
-    def _figures(self, outcome: Outcome, row: Row) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The step's line in `steps.csv`, and what it adds to the sums."""
-        estimates, step, totals = outcome.estimates, outcome.clock.number, outcome.estimates.totals()
-        gained: dict[str, Any] = {
-            "log_likelihood": totals.log_likelihood,
-            "readings": len(row.readings) - int(np.count_nonzero(np.isnan(row.readings))),
-            "evaluations": totals.evaluations,
-            **dict.fromkeys(_BYTES.values(), 0),
-        }
-        for traffic in outcome.traffic:
-            gained[_BYTES[traffic.kind]] += traffic.bytes
-        record = {"step": step, "time": row.label, "filters": len(estimates.figures), **gained}
-        record |= {"least_ess": totals.least_ess, "mean_ess": totals.mean_ess}
+    @cached_property
+    def _triangles(self) -> Triangles:
+        return Triangles(self._structure.sizes)
 
-        gained["unscored"] = int(not row.is_scored)
-        if row.is_scored:
-            gained |= {
-                "scored_log_likelihood": gained["log_likelihood"],
-                "scored_readings": outcome.readings_used,
-            }
-        views = {"": (estimates.mean, estimates.std)} | ({"sink_": outcome.sink} if outcome.sink else {})
-        for view, (mean, std) in views.items():
-            sums = {} if row.truth is None else state_sums(mean, std, row.truth, self._structure.angles)
-            record[f"{view}mse"] = sums["squared_error"] / sums["known"] if sums.get("known") else None
-            gained |= {view + name: value for name, value in sums.items() if row.is_scored}
-        if self._held_out and row.hidden:
-            gained |= self._held_out.sums(estimates.mean, estimates.std, row, outcome.clock)
-        return record, gained
-
-    def _announce(self, outcome: Outcome) -> None:
+    def _announce(self, outcome: Outcome, row: Row) -> None:
+        if outcome.sink and row.truth is not None and row.is_scored and self._structure.model.position:
+            position = self._structure.position
+            self._sink_positions = self._sink_positions.after(outcome.sink.mean[position], row.truth[position])
         for change in outcome.changes:
             self.sums[change.kind] += 1
             self.emit(change.kind, **_described(change))
@@ -232,45 +245,17 @@ class Recorder:
             self.emit("warning", kind=kind, message=message, **fields)
         for message in overconfidence(self.step, self.sums, self.diagnostics.state["said"]):
             self.emit("warning", kind="overconfident", message=message)
+        for record in row.events:
+            self.emit(**record)
 
-    def _state_scores(self, view: str) -> dict[str, float]:
-        known = self.sums[f"{view}known"]
-        return {"mse": self.sums[f"{view}squared_error"] / known, "coverage": self.sums[f"{view}covered"] / known}
 
-    def _track_scores(self) -> dict[str, float]:
-        if not self._structure.model.position:
-            return {}
-        result, position = Result(self._store), self._structure.position
-        scenario, scored = (
-            self._session.scenario,
-            slice(self.sums["unscored"], None),
-        )
-        mean, std, truth = (np.asarray(array)[scored][:, position] for array in (result.mean, result.std, result.truth))
-        return track_scores(mean, std, truth, scenario.output.ospa_cutoff)
+def memory_store(session: Session) -> MemoryStore:
+    return MemoryStore(has_totals_only(session))
 
-    def _network(self, radio: Radio) -> dict[str, Any]:
-        ledger, nodes, network = (
-            self._session.supervisor.coordinator.ledger,
-            radio.nodes,
-            self._session.scenario.network,
-        )
-        figures: dict[str, Any] = {count: int(ledger.total(count)) for count in ("hops", "frames", "radio_bytes")}
-        figures["joules"] = ledger.total("joules")
-        figures["lost"] = {
-            name: int(ledger.total("messages", name) - ledger.total("delivered", name)) for name in PURPOSES
-        }
-        on_battery = np.arange(len(nodes.alive)) != radio.deployment.coordinator
-        busiest = int(np.lexsort((nodes.sent + nodes.received, nodes.spent, on_battery))[-1])
-        figures["busiest_node"] = radio.deployment.names[busiest]
-        figures["busiest_node_bytes"] = int(nodes.sent[busiest] + nodes.received[busiest])
-        figures["busiest_node_joules"] = float(nodes.spent[busiest])
-        figures["dead_nodes"] = int((~nodes.alive).sum())
-        # The step at which the first battery ran out or, if none has, that at which the busiest live node's would.
-        drain = nodes.spent[on_battery & nodes.alive].max(initial=0.0) / max(self.step, 1)
-        figures["lifetime"] = self.sums["first_death"] or (
-            float(network.battery / drain) if network and drain else np.inf
-        )
-        return figures | radio.figures(figures["lifetime"])
+
+def has_totals_only(session: Session) -> bool:
+    structure, ledger = session.job.structure, session.scenario.output.ledger
+    return ledger == "totals" or (ledger == "auto" and max(structure.components, structure.sensors) > _MOST_LISTED)
 
 
 def layout_of(session: Session) -> dict[str, Any]:

@@ -7,13 +7,15 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from mpf_actors.api.blocks import blocks
 from mpf_actors.api.checksums import RowChecksums, places_checksum
-from mpf_actors.api.recorder import Listener, Recorder, layout_of
+from mpf_actors.api.recorder import Listener, Recorder, has_totals_only, layout_of, memory_store
 from mpf_actors.api.session import Session
+from mpf_actors.api.stretch import Stretch
 from mpf_actors.cluster.interrupts import uninterrupted
 from mpf_actors.coordinator.memory_guard import refuse_oversized_result
 from mpf_actors.coordinator.outcome import Outcome
@@ -32,9 +34,8 @@ from mpf_actors.outputs.layout import WIDE
 from mpf_actors.outputs.ownership import MATRICES, RUN_FILES
 from mpf_actors.outputs.received import RECEIVED, Received, keep_series
 from mpf_actors.outputs.result import Result
-from mpf_actors.outputs.store import MemoryStore, Store
+from mpf_actors.outputs.store import Store
 
-_MOST_LISTED = 2000  # components or sensors whose messages the ledger lists one by one
 _BRIEF = 2.0  # seconds
 _STANDARD_INPUT = 0
 
@@ -98,20 +99,18 @@ def start(
 class Run:
     def __init__(self, scenario: Scenario, source: Source, watcher: Watcher) -> None:
         self._began = time.perf_counter()
-        self._scenario, self._source, self._watcher = scenario, source, watcher
+        self._scenario, self.source, self._watcher = scenario, source, watcher
         self.session = Session(scenario, source.structure)
         self._seconds = {"startup": 0.0, "filtering": 0.0, "checkpoints": 0.0}
         self._checksums = RowChecksums()
 
     def try_out(self) -> None:
-        first = next(self._source.rows)
-        self._source.rows = chain([first], self._source.rows)
-        self.session.try_out(first)
+        self.session.try_out(self.source.first_row())
 
     @property
     def warnings(self) -> list[str]:
         """About the readings, so far as they have been read and not yet reported."""
-        return self._source.warnings
+        return self.source.warnings
 
     def pass_over(self, checkpoint: dict[str, Any]) -> None:
         """Skip the rows that a checkpoint has behind it, provided that they and the places are still the same."""
@@ -122,12 +121,12 @@ class Run:
                 "the positions of the components, sensors or nodes, or the measured links, have changed since the "
                 "run began. Put them back, or start a new run."
             )
-        for row in islice(self._source.rows, steps):
+        for row in islice(self.source.rows, steps):
             self._checksums.add(row)
-            self._source.warnings.clear()
+            self.source.warnings.clear()
         for name, checksum in self._checksums.by_name.items():
             if checkpoint.get(name, checksum) != checksum:
-                is_watched = hasattr(self._source.structure.model, "learnt_offsets")
+                is_watched = hasattr(self.source.structure.model, "learnt_offsets")
                 is_averaged = self._scenario.observations.interval or self._scenario.observations.repeats == "mean"
                 if ((name == "readings" and is_watched) or is_averaged) and checkpoint["format"] == 1:
                     raise ScreenedDifferently
@@ -139,7 +138,7 @@ class Run:
 
     @cached_property
     def _places(self) -> int:
-        return places_checksum(self._source.structure, self.session.deployment)
+        return places_checksum(self.source.structure, self.session.deployment)
 
     def carry_out(
         self,
@@ -161,16 +160,16 @@ class Run:
                 held.append({"event": event, **fields})
 
         try:
-            session.open(emit)
+            session.open(emit, self.source.steps)
             prepare()
             store = self._store(folder, checkpoint)
-            self._recorder = recorder = Recorder(session, store, self._watcher.event)
+            self._recorder = recorder = Recorder(session, store, self._watcher.event, layout_of(session))
         except BaseException:
             session.close()
             raise
         self._folder, status = folder, "failed"
         try:
-            self._watcher.started(self._source)
+            self._watcher.started(self.source)
             recorder.step = checkpoint["filters"].step if checkpoint else 0
             for note in held:
                 recorder.emit(**note)
@@ -200,17 +199,15 @@ class Run:
         return result
 
     def _store(self, folder: Folder | None, checkpoint: dict[str, Any] | None) -> Store:
-        structure, output = self._source.structure, self._scenario.output
-        is_large = max(structure.components, structure.sensors) > _MOST_LISTED
-        totals_only = output.ledger == "totals" or (output.ledger == "auto" and is_large)
+        structure, output = self.source.structure, self._scenario.output
         if folder is None:
-            return MemoryStore(totals_only)
+            return memory_store(self.session)
         headers = None
         if output.tables == "csv" or (output.tables == "auto" and structure.dimension <= WIDE):
             headers = dict.fromkeys(MATRICES, structure.state_names) | {"ess": structure.component_names}
             headers["sensor_log_likelihood"] = structure.sensor_names
             headers |= spread_columns(structure.state_names, structure.sizes, output.quantiles)
-        folder.begin(headers, totals_only, checkpoint["files"] if checkpoint else {})
+        folder.begin(headers, has_totals_only(self.session), checkpoint["files"] if checkpoint else {})
         return folder
 
     def _take_up(self, checkpoint: dict[str, Any] | None) -> None:
@@ -227,31 +224,41 @@ class Run:
             self._seconds, hosts.bytes_crossed = checkpoint["seconds"], checkpoint["bytes_crossed"]
 
     def _filter(self) -> None:
-        source, session, recorder = self._source, self.session, self._recorder
-        for row in source.rows:
+        source, session = self.source, self.session
+        for warnings, rows in blocks(source, session, self._recorder.step):
             began = time.perf_counter()
-            self._checksums.add(row)
-            self._pass_warnings_on()
-            recorder.step += 1
-            try:
-                outcome = session.step(row)
-            finally:
-                recorder.step -= 1
-            recorder.record(outcome, row)
-            for event in row.events:
-                recorder.emit(**event)
-            self._watcher.stepped(outcome, row)
+            self._warn(warnings)
+            self._take(rows)
             if session.supervisor.is_due():
                 self._checkpoint()
             self._seconds["filtering"] += time.perf_counter() - began
-        self._pass_warnings_on()
+        self._warn(source.warnings)
         if self._folder and session.supervisor.is_cheap_to_save:
             # Waiting for the disk would take a brief run longer than doing it all again.
             self._checkpoint(durable=source.steps is None or self._seconds["filtering"] > _BRIEF)
 
-    def _pass_warnings_on(self) -> None:
-        while self._source.warnings:
-            self._recorder.emit("warning", kind="observations", message=self._source.warnings.pop(0))
+    def _take(self, rows: list[Row]) -> None:
+        """Whatever stops a block, its finished steps are recorded."""
+        recorder, done, outcomes = self._recorder, self._recorder.step, list[Outcome]()
+        try:
+            recorder.step = done + 1  # that of any event on the way
+            self.session.look_ahead(rows)
+            for row in rows:
+                recorder.step = done + len(outcomes) + 1
+                outcomes.append(self.session.step(row))
+                if row is not rows[-1]:
+                    self._watcher.stepped(outcomes[-1], row)
+        finally:
+            recorder.step = done
+            if outcomes:
+                recorder.record(Stretch.of(outcomes, rows[: len(outcomes)]))
+        for row in rows if self._folder else ():
+            self._checksums.add(row)
+        self._watcher.stepped(outcomes[-1], rows[-1])
+
+    def _warn(self, messages: list[str]) -> None:
+        while messages:
+            self._recorder.emit("warning", kind="observations", message=messages.pop(0))
 
     def _checkpoint(self, durable: bool = True) -> None:
         began, folder, supervisor = time.perf_counter(), self._folder, self.session.supervisor
@@ -263,7 +270,7 @@ class Run:
                 **self._checksums.by_name,
                 "places": self._places,
                 "origin": self.session.job.origin,
-                "calibration": self._scenario.observations.calibration_steps(self._source.steps),
+                "calibration": self._scenario.observations.calibration_steps(self.source.steps),
                 "filters": snapshot,
                 "records": self._recorder.snapshot(),
                 "files": folder.synced_sizes() if durable else folder.sizes(),
@@ -281,6 +288,6 @@ class Run:
         with uninterrupted(), suppress(*(MpfError,) * (status != "finished")):
             if self._folder:
                 self._folder.drop_uncommitted()
-            self._recorder.dropped = dict(self._source.dropped)
+            self._recorder.dropped = dict(self.source.dropped)
             seconds = {name: round(spent, 4) for name, spent in self._seconds.items()}
-            self._recorder.conclude(status, seconds, self._source.truth_matched)
+            self._recorder.conclude(status, seconds, self.source.truth_matched)

@@ -1,7 +1,7 @@
 """Scores of estimates against the truth."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,12 +19,13 @@ def errors(mean: Floats, truth: Floats, angles: np.ndarray) -> Floats:
     return difference
 
 
-def state_sums(mean: Floats, std: Floats, truth: Floats, angles: np.ndarray) -> dict[str, Any]:
-    """Over the coordinates that have a truth: their number, their squared error, and how many are covered."""
-    known = ~np.isnan(truth)
-    missed = errors(mean, truth, angles)[known]
-    covered = int(np.count_nonzero(np.abs(missed) <= HALF_WIDTH * std[known]))
-    return {"known": len(missed), "squared_error": float(missed @ missed), "covered": covered}
+def state_sums(mean: Floats, std: Floats, truth: Floats, angles: np.ndarray) -> dict[str, np.ndarray]:
+    """For each step, over the coordinates that have a truth: their number, squared error, and how many are covered."""
+    missed, is_unknown = errors(mean, truth, angles) if angles.any() else mean - truth, np.isnan(truth)
+    covered = (np.abs(missed) <= HALF_WIDTH * std).sum(axis=1)
+    missed[is_unknown] = 0.0
+    squares = np.square(missed, out=missed).sum(axis=1)
+    return {"known": truth.shape[1] - is_unknown.sum(axis=1), "squared_error": squares, "covered": covered}
 
 
 class PositionError(NamedTuple):

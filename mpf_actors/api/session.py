@@ -1,5 +1,6 @@
 """Builds the filters of a scenario on their back end, and takes them down again."""
 
+import copy
 import os
 import re
 import time
@@ -11,9 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from mpf_actors.arrays import Ints
 from mpf_actors.coordinator.dispatcher import Dispatcher, Emit
 from mpf_actors.coordinator.memory_guard import refuse_oversized_job
 from mpf_actors.coordinator.outcome import Outcome
+from mpf_actors.coordinator.packing import chosen
 from mpf_actors.coordinator.recovery import Supervisor
 from mpf_actors.coordinator.time_loop import Coordinator
 from mpf_actors.errors import InputError, ModelError
@@ -27,13 +30,14 @@ from mpf_actors.inputs.scenarios.plugins import name_of
 from mpf_actors.inputs.scenarios.scenario import Scenario
 from mpf_actors.methods import METHODS
 from mpf_actors.methods.bootstrap.method import Bootstrap
+from mpf_actors.model.base import overrides
 from mpf_actors.model.structure import Structure
 from mpf_actors.network.deployment import deploy
 from mpf_actors.network.radio import Radio
+from mpf_actors.outputs.layout import WIDE
 from mpf_actors.partition.partition import Partition
 from mpf_actors.partition.policy import Fixed
 
-ACTORS_A_CPU = 16
 _LARGEST_LOCAL_TRIAL = 20_000
 
 
@@ -73,6 +77,7 @@ class Session:
             halo,
             by_sensor=output.likelihood_by_sensor,
             quantiles=output.quantiles,
+            folds=structure.components > WIDE,
         )
         self.on_ray = runtime.backend == "ray" or (runtime.backend is None and bool(runtime.address))
         if runtime.address and not self.on_ray:
@@ -114,11 +119,8 @@ class Session:
         kernels once, where many actors would otherwise each do so.
         """
         structure = self.job.structure
-        clock = self._first_clock(row)
-        if structure.support is None and self._makes_up_states and structure.dimension <= _LARGEST_LOCAL_TRIAL:
-            structure.support = found_support(structure, clock)
-        self.find_origin(row)
-        self._refuse_unsuited_method(clock)
+        self.prepare(row)
+        self._refuse_unsuited_method(self._first_clock(row))
         if structure.dimension > _LARGEST_LOCAL_TRIAL and not self.on_ray:
             return
         taken = {structure.components, structure.sensors, structure.dimension, *structure.sizes.tolist()}
@@ -132,12 +134,19 @@ class Session:
         except ModelError as error:
             raise self._with_doubt(error) from error.__cause__
 
+    def prepare(self, row: Row) -> None:
+        """Find out what the model does not declare. Of the first row, only the time and the inputs count."""
+        structure = self.job.structure
+        if structure.support is None and self._makes_up_states and structure.dimension <= _LARGEST_LOCAL_TRIAL:
+            structure.support = found_support(structure, self._first_clock(row))
+        self.find_origin(row)
+
     def find_origin(self, row: Row) -> None:
         """What rounded summaries count from, given the first row."""
         if self.job.scheme.coding.is_rounded:
             self.job = replace(self.job, origin=far_origin(self.job.structure, self._first_clock(row)))
 
-    def open(self, emit: Emit) -> None:
+    def open(self, emit: Emit, steps: int | None = None) -> None:
         scenario, runtime = self.scenario, self.scenario.runtime
         self._metrics = None
         if runtime.metrics_port:
@@ -150,11 +159,30 @@ class Session:
         radio = (
             Radio(scenario.network, self.deployment, scenario.seed) if scenario.network and self.deployment else None
         )
-        packed = self._packed(self.partition, backend, emit)
+        packed = self._packed(backend, steps, emit)
         coordinator = Coordinator(
             self.job, self.partition, scenario.policy, Dispatcher(backend, emit), packed, scenario.network, radio
         )
         self.supervisor = Supervisor(coordinator, runtime, emit)
+
+    def repeated(self, seeds: Ints) -> "Session":
+        """For a batch of runs like this one, each so many seeds further on."""
+        batch, job, owner = copy.copy(self), self.job, self.partition.owner
+        origin = None if job.origin is None else np.tile(job.origin, len(seeds))
+        batch.job = replace(job, structure=job.structure.repeated(seeds), origin=origin)
+        batch.partition = Partition((owner + len(owner) * np.arange(len(seeds))[:, None]).ravel())
+        return batch
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether routes never change, no message is lost, and the model learns nothing from rows as they are read."""
+        scenario, structure = self.scenario, self.job.structure
+        is_fixed = isinstance(scenario.policy, Fixed) and structure.reads is not None and not scenario.network
+        return is_fixed and not overrides(structure.model, "screen")
+
+    def look_ahead(self, rows: list[Row]) -> None:
+        """These rows must be the next to be stepped."""
+        self.supervisor.look_ahead([(row.readings, row.time, row.inputs) for row in rows])
 
     def step(self, row: Row) -> Outcome:
         began = time.perf_counter()
@@ -226,21 +254,15 @@ class Session:
         can_split = not isinstance(self.scenario.policy, Fixed)
         return RayBackend(self.job, runtime, spares=runtime.spares if can_split else 0)
 
-    def _packed(self, partition: Partition, backend: Backend, emit: Emit) -> int | None:
+    def _packed(self, backend: Backend, steps: int | None, emit: Emit) -> int | None:
         """How many hosts share the filters; None if each has its own."""
         actors = self.scenario.runtime.actors
         if actors != "auto":
+            backend.request(1 if actors == "per-filter" else min(actors, len(self.partition.ids)))
             return None if actors == "per-filter" else actors
         if not self.on_ray:
             return 1
-        if self.scenario.policy._sees_readings:  # it regroups far too often to start an actor each time
-            return backend.cpus()
-        can_split = not isinstance(self.scenario.policy, Fixed)
-        most, cpus = len(partition.owner) if can_split else len(partition.ids), backend.cpus()
-        if most <= ACTORS_A_CPU * cpus:
-            return None
-        emit(
-            "packed",
-            message=f"{most:,} filters are more than {ACTORS_A_CPU} a CPU, so they are packed into {cpus} actors.",
-        )
-        return cpus
+        packed, reason = chosen(self.job, self.partition, self.scenario.policy, steps, backend)
+        if reason:
+            emit("packed", message=reason)
+        return packed

@@ -1,10 +1,11 @@
 """The coordinator's hold on its hosts: it starts and retires them, and batches what it tells them."""
 
-from collections.abc import Callable, Mapping
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from mpf_actors.host import wire
-from mpf_actors.host.backend import Backend
+from mpf_actors.host.backend import Backend, LocalBackend
 from mpf_actors.host.protocol import Command, Reply
 
 #: Takes an event's name and its fields.
@@ -20,6 +21,7 @@ class Dispatcher:
         self.bytes_crossed = 0
         self._idle: list[int] = []
         self._queued: dict[int, list[Command[None]]] = {}
+        self._answered: deque[dict[int, Any]] = deque()
 
     def acquire(self, count: int) -> list[int]:
         """Hosts for new work: those that were released and are not yet retired, and then new ones."""
@@ -35,7 +37,7 @@ class Dispatcher:
         self._idle += hosts
 
     def release_all(self) -> None:
-        self._idle, self._queued = list(self.live), {}
+        self._idle, self._queued, self._answered = list(self.live), {}, deque()
 
     def retire_idle(self) -> None:
         while self._idle:
@@ -53,7 +55,22 @@ class Dispatcher:
         self._queued.setdefault(host, []).append(command)
 
     def call(self, commands: Mapping[int, Command[Reply]]) -> dict[int, Reply]:
-        requests = {host: wire.pack([*self._queued.pop(host, ()), command]) for host, command in commands.items()}
-        replies = self.backend.call(requests)
-        self.bytes_crossed += sum(map(len, requests.values())) + sum(map(len, replies.values()))
-        return {host: wire.unpack(replies.pop(host)) for host in requests}
+        if self._answered:
+            return self._answered.popleft()
+        replies = self._exchange({host: [command] for host, command in commands.items()})
+        return {host: each[-1] for host, each in replies.items()}
+
+    def call_ahead(self, calls: Sequence[Mapping[int, Command[Any]]]) -> None:
+        """Make the next calls in one, to the same hosts each. `call` then finds their replies waiting."""
+        replies = self._exchange({host: [commands[host] for commands in calls] for host in calls[0]})
+        self._answered += ({host: each[back] for host, each in replies.items()} for back in range(-len(calls), 0))
+
+    def _exchange(self, requests: dict[int, list[Command[Any]]]) -> dict[int, list[Any]]:
+        if self._queued:
+            requests = {host: [*self._queued.pop(host, ()), *commands] for host, commands in requests.items()}
+        if isinstance(self.backend, LocalBackend):
+            return {host: self.backend.hosts[host].carry_out(commands) for host, commands in requests.items()}
+        packed = {host: wire.pack(commands) for host, commands in requests.items()}
+        replies = self.backend.call(packed)
+        self.bytes_crossed += sum(map(len, packed.values())) + sum(map(len, replies.values()))
+        return {host: wire.unpack(replies.pop(host)) for host in packed}

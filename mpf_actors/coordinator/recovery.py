@@ -6,7 +6,7 @@ snapshot and the steps since are taken again, unrecorded. That also undoes half 
 
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from mpf_actors.arrays import Floats
@@ -15,7 +15,7 @@ from mpf_actors.coordinator.dispatcher import Emit
 from mpf_actors.coordinator.outcome import Outcome
 from mpf_actors.coordinator.snapshot import Snapshot
 from mpf_actors.coordinator.time_loop import Coordinator
-from mpf_actors.errors import MpfError
+from mpf_actors.errors import InputError, ModelError, MpfError
 from mpf_actors.host.backend import HostsLost
 
 Returned = TypeVar("Returned")
@@ -37,10 +37,19 @@ class Supervisor:
         self._cost = coordinator.job.belief_bytes(coordinator.placement.partition) / _BYTES_A_SECOND
 
     def step(self, readings: Floats, at: float, inputs: Floats) -> Outcome:
+        if not self._can_lose:
+            return self.coordinator.step(readings, at, inputs)
         outcome = self.surviving(lambda: self.coordinator.step(readings, at, inputs))
-        if self._can_lose:
-            self._journal.append((readings, at, inputs))
+        self._journal.append((readings, at, inputs))
         return outcome
+
+    def look_ahead(self, coming: Sequence[tuple[Floats, float, Floats]]) -> None:
+        """It only saves calls to actors. If one of the steps fails, all are left to be taken singly, up to that one."""
+        if self._can_lose and len(coming) > 1:
+            try:
+                self.surviving(lambda: self.coordinator.look_ahead(coming))
+            except (ModelError, InputError):
+                self.surviving(self._replay)
 
     @property
     def is_cheap_to_save(self) -> bool:

@@ -80,6 +80,7 @@ class Regrouping:
             return False
         for change in made:
             self.formed[np.concatenate(change.after)] = step
+        board.recall()
         placement = board.placement.regrouped(applied(partition, made), self._hosts)
         assign(self._hosts, placement, arrivals, step)
         if mobility:

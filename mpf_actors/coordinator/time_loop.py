@@ -1,6 +1,8 @@
 """The one time loop: it drives the rounds, routes summaries, and lets the policy split and merge filters."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from mpf_actors.coordinator.dispatcher import Dispatcher
 from mpf_actors.coordinator.messaging.feed import gathered
 from mpf_actors.coordinator.messaging.post import Post
 from mpf_actors.coordinator.messaging.rounding import Origins, Rounding, Sent
+from mpf_actors.coordinator.messaging.routing import ALL_KEPT
 from mpf_actors.coordinator.messaging.switchboard import Switchboard, Tasker
 from mpf_actors.coordinator.migration import Arrivals
 from mpf_actors.coordinator.mobility.moves import Mobility, Whereabouts
@@ -18,7 +21,6 @@ from mpf_actors.coordinator.regrouping import Regrouping, assign
 from mpf_actors.coordinator.sink import Sink, View
 from mpf_actors.coordinator.snapshot import Snapshot
 from mpf_actors.exchange.ledger import Traffic
-from mpf_actors.exchange.links import Mail
 from mpf_actors.exchange.messages import COORDINATOR
 from mpf_actors.filters.batch import Clock
 from mpf_actors.host import protocol
@@ -64,17 +66,15 @@ class Coordinator:
         placement = Placement.first(job, partition, hosts, packed)
         for host in placement.filters:
             hosts.queue(host, protocol.Assign(placement.share(host), [], 0))
-        self._board = Switchboard(job, hosts, placement, None, self._tasker)
+        self.board = Switchboard(job, hosts, placement, None, self._tasker)
         self._know(View(Moments(np.zeros(0), np.zeros(0))))
 
     @property
     def placement(self) -> Placement:
-        return self._board.placement
+        return self.board.placement
 
     def step(self, readings: Floats, time: float, inputs: Floats) -> Outcome:
-        model, board, post = self.job.structure.model, self._board, self._post
-        dt = elapsed(self.time, time, model.time_unit) if self.steps else model.time_step
-        clock = Clock(self.steps + 1, time, float(dt), inputs)
+        board, post, clock = self.board, self._post, self._clock(self.steps, self.time, time, inputs)
         if not self.steps:
             self._start(clock)
         post.begin(clock.number)
@@ -92,15 +92,18 @@ class Coordinator:
             sent = gathered(sent, post)
         if is_relaying and is_due and self._is_alive:
             self._regroup_ahead(outcome, sent)
-        mail = board.filtering.deliver(board.mail, post)
+        mail = board.filtering.deliver(post)
         feed, outcome.readings_used = self._read(sent, clock)
         if is_coupled := bool(board.predictive.outgoing or board.predictive.incoming):
             on_demand = self.job.scheme.on_demand and not self._is_self_tasked  # whose links are so already
             needed = board.feed.demand(feed, self.job.structure) if on_demand else None
-            posted = self.hosts.call({host: protocol.Predict(clock, mail.get(host, []), needed) for host in feed})
-            mail = board.predictive.deliver(board.predictive.collect(posted), post)
+            board.predictive.collect(
+                self.hosts.call({host: protocol.Predict(clock, mail[host], needed) for host in feed})
+            )
+            mail = board.predictive.deliver(post)
         command = protocol.Update if is_coupled else protocol.Advance
-        reports = self.hosts.call({host: command(clock, mail.get(host, []), feed[host], checking) for host in feed})
+        reports = self.hosts.call({host: command(clock, mail[host], feed[host], checking) for host in feed})
+        board.filtering.collect({host: report.posted for host, report in reports.items()})
         outcome.estimates, outcome.links = self._gather(reports), board.filtering.outgoing + board.predictive.outgoing
         outcome.by_sensor = [batch for report in reports.values() for batch in report.by_sensor]
         outcome.readings_used -= sum(batch.unused for batch in outcome.by_sensor)
@@ -125,6 +128,26 @@ class Coordinator:
                 outcome.stranded = ids[np.isin(self.radio.homes[ids], outcome.deaths)]
         return outcome
 
+    def look_ahead(self, coming: Sequence[tuple[Floats, float, Floats]]) -> None:
+        """Given the arguments of the next steps, have the hosts take them all in one call, if they need nothing more.
+
+        It is for a run with no network, whose routes never change. Those steps must then follow. They go as ever,
+        but find the hosts' replies waiting.
+        """
+        job, board, clock = self.job, self.board, Clock(self.steps, self.time, 0.0, np.zeros(0))
+        is_apart = board.filtering.is_within_hosts and board.predictive.is_within_hosts and not board.filtering.mail
+        if not (self.steps and is_apart) or job.method.horizon or job.scheme.on_demand:
+            return
+        calls: list[Mapping[int, protocol.Command[Any]]] = []
+        for readings, time, inputs in coming:
+            clock = self._clock(clock.number, clock.time, time, inputs)
+            feed = board.feed.whole(readings.reshape(-1, job.structure.channels))
+            if board.predictive.outgoing:
+                calls.append(dict.fromkeys(feed, protocol.Predict(clock, ALL_KEPT)))
+            command = protocol.Update if board.predictive.outgoing else protocol.Advance
+            calls.append({host: command(clock, ALL_KEPT, own, False) for host, own in feed.items()})
+        self.hosts.call_ahead(calls)
+
     def snapshot(self) -> Snapshot:
         saved = self.hosts.call({host: protocol.Save() for host in self.placement.filters if self.steps}).values()
         memories = [RoundMemory.merged([part.memories[round_] for part in saved]) for round_ in self.job.rounds]
@@ -134,11 +157,11 @@ class Coordinator:
             owner=self.placement.partition.owner,
             formed=self._regrouping.formed.copy(),
             sink=self._sink.view,
-            mail=self._board.mail,
+            mail=self.board.waiting(),
             ledger=self.ledger.counts.copy(),
             filters=Saved([holding for part in saved for holding in part.beliefs], memories),
             network=self.radio.snapshot() if self.radio else None,
-            knowledge=self._board.knowledge,
+            knowledge=self.board.knowledge,
             blind=self._blind.view if self._blind else None,
             whereabouts=self._mobility.saved() if self._mobility and self.steps else None,
             origins=self.rounding.origins,
@@ -158,17 +181,25 @@ class Coordinator:
             share = placement.share(host)
             saved = Saved(narrowed(snapshot.filters.beliefs, share.ids), snapshot.filters.memories)
             self.hosts.queue(host, protocol.Restore(share, saved))
-        self._board = Switchboard(self.job, self.hosts, placement, snapshot.knowledge, self._tasker)
-        self._board.mail = snapshot.mail
+        self.board = Switchboard(self.job, self.hosts, placement, snapshot.knowledge, self._tasker)
+        self.board.filtering.mail = snapshot.mail
 
     @property
     def _is_alive(self) -> bool:
         return self.radio is None or self.radio.has_coordinator
 
+    def _clock(self, steps: int, last: float, time: float, inputs: Floats) -> Clock:
+        """Of the step that follows so many, the `last` of them at that time."""
+        model = self.job.structure.model
+        dt = elapsed(last, time, model.time_unit) if steps else model.time_step
+        return Clock(steps + 1, time, float(dt), inputs.copy())
+
     def _start(self, clock: Clock) -> None:
         for host in self.placement.filters:
             self.hosts.queue(host, protocol.Start(clock.of_prior))
-        prior = self._gather(self.hosts.call({host: protocol.Summarise(0) for host in self.placement.filters}))
+        reports = self.hosts.call({host: protocol.Summarise(0) for host in self.placement.filters})
+        prior, filtering = self._gather(reports), self.board.filtering
+        filtering.mail = filtering.joined({host: report.posted for host, report in reports.items()})
         self._know(View(Moments(prior.mean, prior.std)))
         self.rounding.anchor(clock)
 
@@ -186,7 +217,7 @@ class Coordinator:
         return (self._blind or self._sink).view.estimate if self.steps and self.job.has_gaps else None
 
     def _read(self, readings: Sent, clock: Clock) -> tuple[dict[int, Floats], int]:
-        board, mobility = self._board, self._mobility
+        board, mobility = self.board, self._mobility
         if mobility is None or mobility.tasking is None:
             return board.feed.deliver(readings, self._post, self._policy._sees_readings)
         filtering = Ends(board.filtering.outgoing, board.filtering.incoming)
@@ -195,18 +226,18 @@ class Coordinator:
         return board.feed.sorted(readings.values.take(routes.terms.sensor, axis=0))
 
     def _gather(self, reports: dict[int, Report]) -> Estimates:
-        self._board.mail = self._board.filtering.collect({host: report.mail for host, report in reports.items()})
         parts = [report.estimates for report in reports.values()]
-        return Estimates.joined(parts, self.placement.coordinates, self.placement.rows)
+        return Estimates.joined(parts, self.placement.coordinates, self.placement.rows, self.job.folds)
 
     def _forecast(self, clock: Clock) -> Floats:
         """Propagate on, with a round of summaries for each step. The last interval and inputs are taken to hold."""
-        horizon, hosts, mail = self.job.method.horizon, self.placement.filters, dict[int, list[Mail]]()
+        horizon, hosts, round_ = self.job.method.horizon, self.placement.filters, self.board.forecasting
+        mail = dict.fromkeys(hosts, protocol.Delivery([]))
         for ahead in range(horizon):
             later = clock.later(ahead)
-            posted = self.hosts.call({host: protocol.Forecast(ahead, later, mail.get(host, [])) for host in hosts})
-            mail = self._board.forecasting.deliver(self._board.forecasting.collect(posted), self._post)
-        ends = self.hosts.call({host: protocol.Conclude(clock.later(horizon), mail.get(host, [])) for host in hosts})
+            round_.collect(self.hosts.call({host: protocol.Forecast(ahead, later, mail[host]) for host in hosts}))
+            mail = round_.deliver(self._post)
+        ends = self.hosts.call({host: protocol.Conclude(clock.later(horizon), mail[host]) for host in hosts})
         return self.placement.coordinates.joined(list(ends.values()))
 
     def _report(self, outcome: Outcome, is_due: bool) -> Mask | None:
@@ -242,16 +273,16 @@ class Coordinator:
         return estimate, replace(traffic, payload=payload + 2 * self.rounding.float_size)
 
     def _regroup(self, outcome: Outcome, heard: Mask | None, reports: dict[int, Report]) -> None:
-        structure, view, reads = self.job.structure, self._sink.view.estimate, self._board.reads
+        structure, view, reads = self.job.structure, self._sink.view.estimate, self.board.reads
         if self._is_self_tasked:  # it tasks no sensor, but can tell which targets are near the same ones
             reads = reads_at(structure, view.mean[structure.position], np.zeros(structure.components))
         sizes, covariances = outcome.estimates.effective_sample_size, _covariances(reports)
         free = self._regrouping.consult(outcome, self.placement, self.steps, reads, view, heard, sizes, covariances)
-        self._regrouping.carry_out(outcome, self._board, free, self.steps, self._link_start(), self._mobility)
+        self._regrouping.carry_out(outcome, self.board, free, self.steps, self._link_start(), self._mobility)
 
     def _regroup_ahead(self, outcome: Outcome, readings: Sent) -> None:
         """Before a step's readings are weighed, by the sensors that have reported to the coordinator."""
-        placement, reads, view = self.placement, self._board.reads, self._sink.view.estimate
+        placement, reads, view = self.placement, self.board.reads, self._sink.view.estimate
         reporting = readings.sizes[reads.rows] > 0
         reads = Ragged.from_pairs(reads.rows[reporting], reads.values[reporting], len(readings.sizes))
         reports = self.hosts.call({host: protocol.Summarise(self.steps, _NONE, True) for host in placement.filters})
@@ -259,7 +290,7 @@ class Coordinator:
         free = self._regrouping.consult(outcome, placement, self.steps, reads, view, None, sizes, _covariances(reports))
         for _ in range(2):  # what has just left one filter may be wanted in another
             if not self._regrouping.carry_out(
-                outcome, self._board, free, self.steps, self._link_start(), self._mobility
+                outcome, self.board, free, self.steps, self._link_start(), self._mobility
             ):
                 break
         outcome.partition = self.placement.partition
@@ -268,8 +299,9 @@ class Coordinator:
         """Filters change node, but stay on their hosts."""
         if moves:
             outcome.moves += moves
+            self.board.recall()
             assign(self.hosts, self.placement, arrivals, self.steps, moved=np.array(list(arrivals)))
-            self._board.reconnect(np.array(list(arrivals)), self._link_start(), self.steps)
+            self.board.reconnect(np.array(list(arrivals)), self._link_start(), self.steps)
 
 
 def _covariances(reports: dict[int, Report]) -> list[protocol.Covariances]:

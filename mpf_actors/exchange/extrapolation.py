@@ -6,7 +6,7 @@ stands. Past that it goes through the model's transition once a step, so it move
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Ints, Mask, Ragged, grouped
+from mpf_actors.arrays import Floats, Ints, Mask, Ragged, grouped, plain
 from mpf_actors.exchange.inbox import Inbox
 from mpf_actors.exchange.links import LinkMemory, Links, Mail
 from mpf_actors.exchange.scheme import Scheme
@@ -78,8 +78,10 @@ class ExtrapolatingInbox(Inbox):
         self._known[:] = other._known
 
     def draw(self, count: int, random: Random) -> Floats:
-        first = int(random.common().uniform(1)[0, 0] * SAMPLES)
-        draws = np.ascontiguousarray(self.memory.values[:, (first + np.arange(count)) % SAMPLES])
+        firsts = (random.common().uniform(1) * SAMPLES).astype(np.int64)
+        if len(firsts) > 1:  # each run has its own
+            firsts = firsts[np.searchsorted(self.batch.ids, self.keys // self.batch.structure.dimension)]
+        draws = plain(np.take_along_axis(self.memory.values, (firsts + np.arange(count)) % SAMPLES, axis=1))
         self._overlay(draws, random, balanced=False)
         return draws
 

@@ -19,7 +19,11 @@ class Inbox:
         self.keys = np.concatenate([group.keys(batch.structure.dimension).ravel() for group in links])
         starts = offsets(np.array([group.coordinates.size for group in links]))
         self.spans = [slice(start, stop) for start, stop in pairwise(starts)]
-        self.streams = [group.receiver * batch.structure.components + group.sender for group in links]
+        count = batch.structure.single.components
+        self.streams = [
+            batch.runs[np.searchsorted(batch.ids, receiver)] + receiver % count * count + sender % count
+            for sender, receiver, _ in links
+        ]
         self._origin = origin
         self.summaries: list[Floats] = []
 

@@ -59,6 +59,11 @@ class Traffic:
     transit: Transit | None = None
 
     @property
+    def row(self) -> int:
+        """Its purpose's place in a ledger."""
+        return _ROWS[self.kind]
+
+    @property
     def envelope(self) -> Ints:
         return envelope_sizes(self.sender, self.receiver, self.payload)
 
@@ -108,11 +113,11 @@ class Traffic:
 class Ledger:
     """Running totals by purpose."""
 
-    def __init__(self) -> None:
-        self.counts: Floats = np.zeros((len(PURPOSES), len(COUNTS)))
+    def __init__(self, counts: Floats | None = None) -> None:
+        self.counts: Floats = np.zeros((len(PURPOSES), len(COUNTS))) if counts is None else counts
 
     def book(self, traffic: Traffic) -> None:
-        self.counts[_ROWS[traffic.kind]] += traffic.totals
+        self.counts[traffic.row] += traffic.totals
 
     def total(self, count: str, purpose: str | None = None) -> float:
         column = self.counts[:, COUNTS.index(count)]

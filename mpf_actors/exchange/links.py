@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpf_actors.arrays import Floats, Ints, Mask, Parts, find
+from mpf_actors.exchange.messages import payload_sizes
 
 
 class Links(NamedTuple):
@@ -24,7 +25,7 @@ class Links(NamedTuple):
         """A name for each link. They ascend."""
         return (self.receiver << 32) + self.sender
 
-    def take(self, links: Ints) -> "Links":
+    def take(self, links: Ints | Mask) -> "Links":
         return Links(self.sender[links], self.receiver[links], self.coordinates[links])
 
     def keys(self, dimension: int) -> Ints:
@@ -38,6 +39,15 @@ class Mail(NamedTuple):
     numbers: np.ndarray
     #: Which links have a summary; None if all do.
     filled: Mask | None = None
+
+    @property
+    def is_usual(self) -> bool:
+        """Whether every link has a summary, of as many bytes as it always has."""
+        return self.filled is None and self.numbers.dtype.kind == "f"
+
+    def sizes(self) -> "Mail":
+        """The same with each summary's bytes in its place."""
+        return Mail(payload_sizes(self.numbers), self.filled)
 
     @classmethod
     def joined(cls, mails: list["Mail"], parts: Parts) -> "Mail":

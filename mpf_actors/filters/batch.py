@@ -6,7 +6,7 @@ import numpy as np
 
 from mpf_actors.arrays import Floats, Ints, Ragged, find
 from mpf_actors.filters.indexing import FIRST_SLOT, PADDING
-from mpf_actors.model.random import Random
+from mpf_actors.model.random import NEXT_SEED, Random
 from mpf_actors.model.structure import Structure
 
 NO_DRAWS: Floats = np.empty((0, 1))
@@ -66,12 +66,16 @@ class Batch:
         self.coordinates = structure.coordinates(members.values).reshape(len(ids), -1)
         self.dimension = self.coordinates.shape[1]
         self.angles = structure.angles[self.coordinates]
+        runs, own = np.divmod(ids, structure.single.components)
+        #: What each filter's run adds to the identity of a random stream, and the identity of the filter's own.
+        self.runs = structure.seeds[runs] * NEXT_SEED
+        self.streams = self.runs + own
 
     @classmethod
     def whole(cls, structure: Structure) -> "Batch":
-        """The one subspace that holds the whole state."""
-        members = Ragged(np.array([0, structure.components]), np.arange(structure.components))
-        return cls(structure, np.zeros(1, np.int64), members)
+        """The one subspace that holds the whole state, or one for each run."""
+        starts = np.arange(len(structure.seeds) + 1) * structure.single.components
+        return cls(structure, starts[:-1], Ragged(starts, np.arange(structure.components)))
 
     def locate(self, rows: Ints, coordinates: Ints) -> tuple[Ints, np.ndarray]:
         """Each coordinate's source within its filter's own particles, and whether the filter has it."""

@@ -22,7 +22,7 @@ Returned = TypeVar("Returned")
 
 @dataclass(frozen=True)
 class Call:
-    """Rows that share one call of the model: for each, the filter's row in the batch and the step's indices."""
+    """Rows that share one call of the model: for each, the filter's row in the batch, and indices within its run."""
 
     batch: Batch
     rows: Ints
@@ -49,6 +49,15 @@ class Call:
                 return work(*(array[part] for array in arrays), step)
 
             raise explained(error, self.place(name, clock, _first_failing(attempt, len(self.rows)))) from error
+
+    @cached_property
+    def component_streams(self) -> Ints:
+        """The identity of each row's random stream, if it goes by its component or else by its sensor."""
+        return self.batch.runs[self.rows] + self.component.ravel()
+
+    @cached_property
+    def sensor_streams(self) -> Ints:
+        return self.batch.runs[self.rows] + self.sensor[:, 0]
 
     @cached_property
     def _filters(self) -> Ints:

@@ -53,6 +53,9 @@ class ClosedFormTest:
 
 def marginalised(sums: Sums, neighbours: Summaries, clock: Clock, random: Random) -> tuple[Floats, Floats]:
     """The mean `(terms, 1[, channels])` and a square root `(terms, columns[, channels])` of the others' sum."""
+    if not sums.foreign:  # none of the sensors that read other filters has reported
+        nothing = np.zeros((len(sums.call.rows), 1, *sums.channels))
+        return nothing, nothing
     mean, root = neighbours.gaussians()
     width = root.shape[1]
     points = mean[:, None] + np.hstack([np.zeros((len(mean), 1)), _SPAN * root, -_SPAN * root])

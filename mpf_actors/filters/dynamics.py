@@ -103,7 +103,7 @@ class Dynamics:
 
                 return correlated_sample(fitting(law(*given), shape), step._random, shape, noise)
 
-            streams = random.fork(name, kind.call.component[:, 0])
+            streams = random.fork(name, kind.call.component_streams)
             if tape:
                 streams = tape.streams(streams, kind.call.rows)
             elif lattice:
@@ -139,13 +139,14 @@ class Dynamics:
         draws the noise of the whole state from the same streams, and mixes its own rows of it.
         """
         given, own = distribution.correlation, self.batch.coordinates
-        mixed_from = np.arange(self.batch.structure.dimension)[None] if self._ordered else own
+        dimension = self.batch.structure.single.dimension
+        mixed_from = np.arange(dimension)[None] if self._ordered else own % dimension
         if not (given is self._correlation or (callable(given) and given == self._correlation)):
             lower = root(distribution.correlations(mixed_from))
             if np.isnan(lower).any():
                 raise ValueError("the correlation is not positive semi-definite")
             self._correlation, self._correlation_root = given, lower[0, own] if self._ordered else lower
-        streams = random.fork("correlated", mixed_from.ravel())
+        streams = random.fork("correlated", (mixed_from + self.batch.runs[: len(mixed_from), None]).ravel())
         if tape:  # each filter moves its own copy
             mixed_from = np.broadcast_to(mixed_from, (len(own), mixed_from.shape[1]))
             streams = tape.streams(streams.fork(name, mixed_from.ravel()), np.indices(mixed_from.shape)[0].ravel())
@@ -192,5 +193,6 @@ def _kinds(batch: Batch, neighbours: Neighbours | None) -> list[Kind]:
         own = batch.sources(rows[alike], column)
         stack = parents.table(alike, parents.lengths[alike[0]])
         stacked = batch.sources(rows[alike], stack, neighbours) if stack.size else own[..., :0]
-        kinds.append(Kind(Call(batch, rows[alike], column, column), own, np.ascontiguousarray(stacked)))
+        numbers = column % structure.single.components
+        kinds.append(Kind(Call(batch, rows[alike], numbers, numbers), own, np.ascontiguousarray(stacked)))
     return kinds

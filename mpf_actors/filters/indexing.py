@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpf_actors.arrays import Floats, Ints
-from mpf_actors.model.elementary import inlined, kernel
+from mpf_actors.model.elementary import inlined, kernel, prefer_wide_vectors
 
 #: A source names a column of the batch's own particles as `filter * dimension + column`, and the
 #: neighbours' slot `s` as `FIRST_SLOT - s`. `PADDING` stands for nan.
@@ -16,6 +16,7 @@ def gather(particles: Floats, repeats: int, foreign: Floats, sources: Ints) -> F
 
     Each own particle stands `repeats` times in a row, while the `(slots, draws)` foreign values cycle.
     """
+    prefer_wide_vectors()
     _, count, dimension = particles.shape
     rows, size, stack = sources.shape
     samples, draws, width = count * repeats, foreign.shape[1], size * stack

@@ -6,14 +6,15 @@ import numpy as np
 
 from mpf_actors.arrays import Floats, Ints, Mask
 from mpf_actors.filters.indexing import copy_strided
-from mpf_actors.model.elementary import exp, inlined, kernel, log, reduction
+from mpf_actors.model.elementary import exp, inlined, kernel, largest, log, prefer_wide_vectors, reduction
 
 
 @reduction
-def _sum(values: Floats) -> float:
+def _sum(values: Floats, start: int, count: int) -> float:
+    """Of a run of values. Here and below, a view of a short row would cost more than the sum over it."""
     total = 0.0
-    for index in range(len(values)):
-        total += values[index]
+    for index in range(count):
+        total += values[np.uint64(start + index)]
     return total
 
 
@@ -34,17 +35,6 @@ def _dot(first: Floats, second: Floats) -> float:
     return total
 
 
-@inlined
-def _largest(values: Floats, lanes: Floats) -> float:
-    """Several running maxima side by side vectorise, where a single one waits on itself."""
-    lanes[:] = -np.inf
-    for start in range(0, len(values), len(lanes)):
-        stretch = values[start : start + len(lanes)]
-        for index in range(len(stretch)):
-            lanes[index] = stretch[index] if stretch[index] > lanes[index] else lanes[index]
-    return lanes.max()
-
-
 @kernel
 def reweigh(weights: Floats, log_factors: Floats) -> tuple[Floats, Floats]:
     """Weights times factors, normalised, and the log of what they summed to before.
@@ -52,37 +42,53 @@ def reweigh(weights: Floats, log_factors: Floats) -> tuple[Floats, Floats]:
     That log is -inf where every product is zero, and those filters keep their weights. It is nan
     where a factor is nan or infinite.
     """
+    prefer_wide_vectors()
     filters, count = weights.shape
     updated, log_totals = np.empty((filters, count)), np.empty(filters)
-    lanes = np.empty(min(count, 64))
+    before, factors, after = weights.ravel(), log_factors.ravel(), updated.ravel()
     for row in range(filters):
-        before, factors, after = weights[row], log_factors[row], updated[row]
-        largest = _largest(factors, lanes)
+        log_totals[row] = top = largest(factors, row * count, count)
         for index in range(count):
-            after[index] = before[index] * exp(factors[index] - largest)
-        total = _sum(after)
-        if not total > 1e-200:  # the largest factor fell on next to no weight, so take logs of the weights too
-            for index in range(count):
-                after[index] = factors[index] + log(before[index])
-            largest = _largest(after, lanes)
-            if largest == -np.inf:
-                log_totals[row] = _sum(after)
-                after[:] = before
-                continue
-            for index in range(count):
-                after[index] = exp(after[index] - largest)
-            total = _sum(after)
+            after[np.uint64(row * count + index)] = factors[np.uint64(row * count + index)] - top
+    for index in range(len(after)):  # over all rows at once, as short ones would leave most of a vector empty
+        after[index] = before[index] * exp(after[index])
+    for row in range(filters):
+        total = _sum(after, row * count, count)
+        if not total > 1e-200:
+            log_totals[row] = _reweigh_by_logs(weights[row], log_factors[row], updated[row])
+            continue
         for index in range(count):
-            after[index] *= 1 / total
-        log_totals[row] = largest + math.log(total)
+            after[np.uint64(row * count + index)] *= 1 / total
+        log_totals[row] += math.log(total)
     return updated, log_totals
 
 
 @kernel
+def _reweigh_by_logs(before: Floats, factors: Floats, after: Floats) -> float:
+    """For a filter whose largest factor fell on next to no weight."""
+    for index in range(len(after)):
+        after[index] = factors[index] + log(before[index])
+    top = largest(after, 0, len(after))
+    if top == -np.inf:
+        log_total = _sum(after, 0, len(after))
+        copy_strided(before, 0, 1, after, 0, 1, len(after))
+        return log_total
+    for index in range(len(after)):
+        after[index] = exp(after[index] - top)
+    total = _sum(after, 0, len(after))
+    for index in range(len(after)):
+        after[index] *= 1 / total
+    return top + math.log(total)
+
+
+@reduction
 def effective_sizes(weights: Floats) -> Floats:
     sizes = np.empty(len(weights))
     for row in range(len(weights)):
-        sizes[row] = 1 / _dot(weights[row], weights[row])
+        total = 0.0
+        for index in range(weights.shape[1]):
+            total += weights[row, index] ** 2
+        sizes[row] = 1 / total
     return sizes
 
 
@@ -108,17 +114,38 @@ def _weighted_dot(weights: Floats, first: Floats, second: Floats) -> float:
     return total
 
 
+@reduction
+def _scalar_moments(values: Floats, weights: Floats, out: Floats) -> None:
+    """Of `(filters, particles)` values, which need no copy."""
+    for row in range(len(values)):
+        mean = variance = 0.0
+        for index in range(values.shape[1]):
+            mean += weights[row, index] * values[row, index]
+        for index in range(values.shape[1]):
+            variance += weights[row, index] * (values[row, index] - mean) ** 2
+        out[row, 0], out[row, 1] = mean, math.sqrt(variance)
+
+
 @kernel
-def moments(particles: Floats, weights: Floats, angles: Mask) -> tuple[Floats, Floats]:
-    """Means and standard deviations, each `(filters, dimension)` like `angles`."""
-    particles = np.ascontiguousarray(particles)
+def tabulated(particles: Floats, weights: Floats, angles: Mask) -> Floats:
+    """Each coordinate's `(1, 2)` mean and standard deviation. `angles` is `(filters, dimension)`."""
+    particles, weights = np.ascontiguousarray(particles), np.ascontiguousarray(weights)
     filters, count, dimension = particles.shape
-    means, stds = np.empty((filters, dimension)), np.empty((filters, dimension))
-    deviations = np.empty(count)
+    table, deviations = np.empty((filters * dimension, 2)), np.empty(count)
+    if dimension == 1:
+        _scalar_moments(particles.reshape(filters, count), weights, table)
     for row in range(filters):
         for column in range(dimension):
-            means[row, column] = _centre(particles[row], column, weights[row], angles[row, column], deviations)
-            stds[row, column] = math.sqrt(_weighted_dot(weights[row], deviations, deviations))
+            if dimension > 1 or angles[row, column]:
+                mean = _centre(particles[row], column, weights[row], angles[row, column], deviations)
+                table[row * dimension + column, 0] = mean
+                table[row * dimension + column, 1] = math.sqrt(_weighted_dot(weights[row], deviations, deviations))
+    return table.reshape(-1, 1, 2)
+
+
+def moments(particles: Floats, weights: Floats, angles: Mask) -> tuple[Floats, Floats]:
+    """Means and standard deviations, each `(filters, dimension)` like `angles`."""
+    means, stds = np.ascontiguousarray(tabulated(particles, weights, angles).T).reshape(2, *angles.shape)
     return means, stds
 
 
@@ -138,17 +165,6 @@ def covariances(particles: Floats, weights: Floats, angles: Mask, rows: Ints, co
                 entry = _weighted_dot(weights[row], deviations[first], deviations[second])
                 matrices[index, first, second] = matrices[index, second, first] = entry
     return means, matrices
-
-
-@kernel
-def tabulated(particles: Floats, weights: Floats, angles: Mask, figures: int) -> tuple[Floats, Floats]:
-    """Each coordinate's `(1, 2)` mean and standard deviation, and for each filter its effective size and zeros."""
-    means, stds = moments(particles, weights, angles)
-    spreads, table = np.empty((means.size, 1, 2)), np.zeros((len(weights), figures))
-    copy_strided(means.ravel(), 0, 1, spreads.ravel(), 0, 2, means.size)
-    copy_strided(stds.ravel(), 0, 1, spreads.ravel(), 1, 2, stds.size)
-    copy_strided(effective_sizes(weights), 0, 1, table.ravel(), 0, figures, len(table))
-    return spreads, table
 
 
 @kernel

@@ -46,8 +46,8 @@ class Evidence:
     ) -> None:
         self.sensors, self.readings, self.clock, self.random = sensors, readings, clock, random
         self.batch, self.paired = sensors.batch, paired
-        #: Likelihood evaluations so far, for each filter: one for each particle and foreign draw.
-        self.evaluations: Ints | int = 0
+        #: Likelihood evaluations so far: one for each filter, particle and foreign draw.
+        self.evaluations = 0
         self.foreign = NO_DRAWS
         self.marginalised: tuple[Floats, Floats] | None = None
         if sensors.neighbours is not None and closed_form and not paired and isinstance(sensors.sensing, Sums):
@@ -59,8 +59,8 @@ class Evidence:
     def predict(self, particles: Floats) -> Predicted:
         """The distribution of every term's reading, for each particle and foreign draw."""
         sensing = self.sensors.sensing
-        met = np.where(sensing.coupled, self._repeats, 1) if self._repeats > 1 else 1
-        self.evaluations += particles.shape[1] * met
+        further = (self._repeats - 1) * int(self.sensors.coupled.sum()) if self._repeats > 1 else 0
+        self.evaluations += particles.shape[1] * (len(self.batch.ids) + further)
         if not len(self.readings):
             return []
         if self.marginalised is not None and isinstance(sensing, Sums):

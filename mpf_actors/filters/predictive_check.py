@@ -19,21 +19,22 @@ DRAWS = 19
 OUTSIDE_CHANCE = 2 / (DRAWS + 1)
 #: The margin beyond the draws, in lengths of their range: under normal noise, and under any that may have long tails.
 _MARGIN, _WIDE_MARGIN = 0.5, 2.0
+_MOST_MARGINS = 127  # so that the usual counts travel as single bytes
 
 
-def outliers(particles: Floats, weights: Floats, evidence: Evidence) -> Floats:
+def outliers(particles: Floats, weights: Floats, evidence: Evidence) -> np.ndarray:
     """For each filter, how many of the readings that it owns were tested and fell outside, and the most margins out."""
     sensors, clock, random = evidence.sensors, evidence.clock, evidence.random.fork("calibration")
     counts = np.zeros((len(sensors.batch.ids), 3))
     if not len(evidence.readings):
-        return counts
+        return counts.astype(np.int8)
     particles = take(particles, systematic(weights, DRAWS, random))
     foreign = NO_DRAWS if sensors.neighbours is None else sensors.neighbours.draw(DRAWS, random)
     for seen in sensors.sensing.see(particles, foreign, clock, random, paired=True):
         law, readings = sensors.observe(seen, clock, random), evidence.readings.take(seen.terms, axis=0)
         terms, channels = readings.shape
         shape = (terms, DRAWS, channels) if sensors.batch.structure.model.channels else (terms, DRAWS)
-        streams = random.fork("readings", seen.call.sensor[:, 0])
+        streams = random.fork("readings", seen.call.sensor_streams)
         try:
             draws = plain(law.sample(streams, shape)).reshape(terms, DRAWS, channels)
         except NotImplementedError:  # a distribution of the user's that can only weigh
@@ -48,7 +49,7 @@ def outliers(particles: Floats, weights: Floats, evidence: Evidence) -> Floats:
                 draws[..., channel] = reading + wrapped(draws[..., channel] - reading)
         owned = sensors.terms.owned.take(seen.terms)
         _count(draws, readings, streams.uniform(channels), margins, owned, seen.call.rows, counts)
-    return counts
+    return counts.astype(np.int8 if counts.max() <= _MOST_MARGINS else np.int64)
 
 
 @kernel
@@ -69,4 +70,4 @@ def _count(
                 lowest, highest = draws[term, :, channel].min(), draws[term, :, channel].max()
                 if highest > lowest:
                     beyond = max(lowest - reading, reading - highest) / (highest - lowest) / margins[channel]
-                    counts[rows[term], 2] = max(counts[rows[term], 2], beyond)
+                    counts[rows[term], 2] = max(counts[rows[term], 2], min(beyond, _MOST_MARGINS))

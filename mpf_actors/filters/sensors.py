@@ -14,6 +14,9 @@ from mpf_actors.model.blame import explained
 from mpf_actors.model.distributions import Distribution, as_distribution, without_gaps
 from mpf_actors.model.random import Random
 
+#: Numbers that take about as long to work through as the tables for some other terms do to make.
+_WORK_TO_PLAN = 20_000
+
 
 class Sensors:
     """The terms of a batch's likelihoods. It lasts as long as who reads whom stays the same."""
@@ -25,6 +28,21 @@ class Sensors:
         self.one_each = self.all_owned and np.array_equal(terms.filter, batch.ids)
         additive = batch.structure.additive or not len(self.rows)
         self.sensing = (Sums if additive else Stacks)(batch, terms, self.rows, neighbours)
+        #: The filters that have a term which reads another, whether it has reported or not.
+        self.coupled = self.sensing.coupled
+        self._last: tuple[Ints, Sensors] | None = None
+
+    def reporting(self, readings: Floats, work: float) -> tuple["Sensors", Floats]:
+        """Only the terms that have a reading, with those, if the others take enough `work` each to matter."""
+        if is_finite(readings.ravel()):
+            return self, readings
+        heard = np.flatnonzero(~np.isnan(readings).all(axis=1))
+        if (len(readings) - len(heard)) * work < _WORK_TO_PLAN:
+            return self, readings
+        if self._last is None or not np.array_equal(self._last[0], heard):
+            some = Sensors(self.batch, self.terms.take(heard), self.neighbours)
+            some.coupled, self._last = self.coupled, (heard, some)
+        return self._last[1], readings[heard]
 
     def observe(self, seen: Seen, clock: Clock, random: Random) -> Distribution:
         structure = self.batch.structure
@@ -33,7 +51,7 @@ class Sensors:
         def observation(values: Floats, step: Step) -> Distribution:
             return fitting(structure.methods.observation(values, step), (*values.shape[:2], *channels))
 
-        streams = random.fork("observation", seen.call.sensor[:, 0])
+        streams = random.fork("observation", seen.call.sensor_streams)
         return seen.call("observation", observation, clock, streams, seen.values.shape[1], seen.values)
 
     def score(self, seen: Seen, law: Distribution, readings: Floats, clock: Clock, random: Random) -> Floats:
@@ -47,7 +65,7 @@ class Sensors:
                 return self._log_densities(as_distribution(returned), readings)
 
             # A distribution cannot be cut into rows, so the failing one is found by making it anew.
-            streams = random.fork("observation", seen.call.sensor[:, 0])
+            streams = random.fork("observation", seen.call.sensor_streams)
             seen.call("observation", again, clock, streams, seen.values.shape[1], seen.values, readings)
             raise explained(error, seen.call.place("observation", clock, 0)) from error
 
@@ -76,8 +94,8 @@ class Sensors:
 
     def columns(self) -> Ints:
         """Which of the model's readings stands at each place of `by_filter`."""
-        channels = self.batch.structure.channels
-        return self.by_filter(self.terms.sensor[:, None, None] * channels + np.arange(channels), 0)[..., 0]
+        channels, sensors = self.batch.structure.channels, self.terms.sensor % self.batch.structure.single.sensors
+        return self.by_filter(sensors[:, None, None] * channels + np.arange(channels), 0)[..., 0]
 
     def _log_densities(self, law: Distribution, readings: Floats) -> Floats:
         if self.batch.structure.model.channels:

@@ -21,8 +21,8 @@ from mpf_actors.model.structure import Structure
 
 def simulated(structure: Structure, clocks: Iterable[Clock], seed: int) -> Iterator[tuple[Floats, Floats]]:
     """The true state and the readings at each step. The first clock is the prior's, and yields nothing."""
-    batch, random = Batch.whole(structure), Random(seed).fork("truth")
-    dynamics, ticks = Dynamics(batch), iter(clocks)
+    batch = Batch.whole(structure)
+    dynamics, ticks, random = Dynamics(batch), iter(clocks), Random(seed, batch.runs).fork("truth")
     fixed = None if structure.reads is None else all_sensors(batch, np.empty(0))
     with np.errstate(all="ignore"):
         state = dynamics.prior(1, next(ticks), random)
@@ -39,16 +39,18 @@ def all_sensors(whole: Batch, state: Floats) -> Sensors:
     structure, sensors = whole.structure, np.arange(whole.structure.sensors)
     reads = structure.reads or reads_at(structure, state[structure.position], np.zeros(structure.components))
     ones = np.ones(len(sensors))
-    return Sensors(whole, Terms(np.zeros_like(sensors), sensors, ones > 0, reads, ones))
+    return Sensors(whole, Terms(whole.ids.repeat(structure.single.sensors), sensors, ones > 0, reads, ones))
 
 
 def read(sensors: Sensors, state: Floats, clock: Clock, random: Random) -> Floats:
-    """A draw of every reading, given one whole state."""
+    """A draw of every reading, given one whole state for each run."""
     structure = sensors.batch.structure
     readings = np.empty((structure.sensors, structure.channels))
 
     def noise(terms: Ints, shape: Shape, normal: Normal) -> Floats:
-        mixed = root(normal.correlations(np.arange(readings.size))) @ random.fork("tied").normal(readings.size)[0]
+        size = structure.single.sensors * structure.channels
+        lower = root(normal.correlations(np.arange(size)))
+        mixed = np.array([lower @ each for each in random.fork("tied").normal(size)])
         return mixed.reshape(readings.shape)[terms].reshape(shape)
 
     for seen in sensors.sensing.see(state, NO_DRAWS, clock, random):
@@ -56,7 +58,7 @@ def read(sensors: Sensors, state: Floats, clock: Clock, random: Random) -> Float
         shape = (len(seen.terms), 1, *(structure.channels,) * bool(structure.model.channels))
         with blamed(seen.call.place("observation", clock, 0)):
             drawn = correlated_sample(
-                law, random.fork("readings", seen.terms), shape, partial(noise, seen.terms, shape)
+                law, random.fork("readings", seen.call.sensor_streams), shape, partial(noise, seen.terms, shape)
             )
         seen.call.require_finite("observation", clock, drawn)
         readings[seen.terms] = drawn.reshape(len(seen.terms), -1)

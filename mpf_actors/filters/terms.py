@@ -46,13 +46,16 @@ class Stacks:
 
     def __init__(self, batch: Batch, terms: Terms, rows: Ints, neighbours: Neighbours | None) -> None:
         self._structure = structure = batch.structure
-        self._groups = []
+        self._groups, single = [], structure.single
         self.coupled = np.zeros(len(batch.ids), bool)
         widest = np.maximum.reduceat(structure.sizes[terms.reads.values], terms.reads.starts[:-1])
         for _, alike in grouped(terms.reads.lengths * (structure.widest + 1) + widest):
             stack = terms.reads.table(alike, terms.reads.lengths[alike[0]])
             sources = batch.sources(rows[alike], stack, neighbours)
-            self._groups.append((Call(batch, rows[alike], stack[:, :1], terms.sensor[alike, None]), alike, sources))
+            call = Call(
+                batch, rows[alike], stack[:, :1] % single.components, terms.sensor[alike, None] % single.sensors
+            )
+            self._groups.append((call, alike, sources))
             self.coupled[rows[alike][(sources < PADDING).any(axis=(1, 2))]] = True
 
     def see(self, particles: Floats, foreign: Floats, clock: Clock, random: Random, paired: bool = False) -> list[Seen]:
@@ -79,8 +82,9 @@ class Sums:
     def __init__(self, batch: Batch, terms: Terms, rows: Ints, neighbours: Neighbours | None) -> None:
         structure = batch.structure
         self._structure, self._count = structure, len(rows)
-        self._channels = (structure.channels,) * bool(structure.model.channels)
-        self.call = Call(batch, rows, terms.sensor[:, None], terms.sensor[:, None])
+        self.channels = (structure.channels,) * bool(structure.model.channels)
+        sensors = terms.sensor % structure.single.sensors
+        self.call = Call(batch, rows, sensors[:, None], sensors[:, None])
         self.own: list[Contributors] = []
         self.foreign: list[Contributors] = []
         self.coupled = np.zeros(len(batch.ids), bool)
@@ -96,7 +100,8 @@ class Sums:
         for key, alike in grouped(structure.sizes[components] * 2 + is_own):
             places, lengths = np.arange(reached.lengths[alike].max()), reached.lengths[alike, None]
             table = reached.values[reached.starts[alike, None] + np.minimum(places, lengths - 1)]
-            call = Call(batch, readers[alike], components[alike, None, None], terms.sensor[table, None])
+            numbers = components[alike, None, None] % structure.single.components
+            call = Call(batch, readers[alike], numbers, sensors[table, None])
             sources = batch.sources(readers[alike], components[alike, None], neighbours)
             (self.own if key % 2 else self.foreign).append(
                 Contributors(call, sources, np.where(places < lengths, table, -1))
@@ -110,19 +115,19 @@ class Sums:
             if paired:
                 totals += others[:, np.arange(totals.shape[1]) % others.shape[1]]
             else:
-                totals = (totals[:, :, None] + others[:, None]).reshape(self._count, -1, *self._channels)
+                totals = (totals[:, :, None] + others[:, None]).reshape(self._count, -1, *self.channels)
         return [Seen(self.call, np.arange(self._count), totals)]
 
     def own_totals(self, particles: Floats, clock: Clock, random: Random) -> Floats:
         """`(terms, particles[, channels])` sums over each filter's own components."""
-        totals = np.zeros((self._count, particles.shape[1], *self._channels))
+        totals = np.zeros((self._count, particles.shape[1], *self.channels))
         for group in self.own:
             self._add(group, particles, 1, NO_DRAWS, group.terms, totals, clock, random)
         return totals
 
     def foreign_totals(self, foreign: Floats, targets: list[Ints], count: int, clock: Clock, random: Random) -> Floats:
         """`(count, draws[, channels])` sums of foreign contributions, each added to its target."""
-        totals = np.zeros((count, foreign.shape[1], *self._channels))
+        totals = np.zeros((count, foreign.shape[1], *self.channels))
         for group, group_targets in zip(self.foreign, targets, strict=True):
             self._add(group, np.empty((0, 1, 1)), foreign.shape[1], foreign, group_targets, totals, clock, random)
         return totals
@@ -145,7 +150,7 @@ class Sums:
             return added if added.shape == shape else np.broadcast_to(added, shape)
 
         states = arguments(particles, repeats, foreign, group.sources, self._structure.is_vector, stack=False)
-        streams = random.fork("contribution", group.call.component.ravel())
+        streams = random.fork("contribution", group.call.component_streams)
         added = group.call("contribution", contribute, clock, streams, totals.shape[1], states[:, None])
         rows = plain(added).reshape(targets.size, -1)
         add_rows(rows, targets.ravel(), totals.reshape(len(totals), -1))

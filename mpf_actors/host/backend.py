@@ -17,7 +17,7 @@ class HostsLost(MpfError):
         self.causes, self.calls = causes, {hash(requests[host]) for host in causes}
 
 
-class Backend(Protocol):
+class Actors(Protocol):
     #: Whether hosts are processes, which cost something to start and can be lost.
     has_actors: bool
 
@@ -41,11 +41,13 @@ class Backend(Protocol):
 
 
 class LocalBackend:
+    """Its hosts are called as they are, with nothing packed."""
+
     has_actors = False
 
     def __init__(self, job: Job) -> None:
         self._job, self._started = job, 0
-        self._hosts: dict[int, Host] = {}
+        self.hosts: dict[int, Host] = {}
 
     def cpus(self) -> int:
         return 1
@@ -53,17 +55,17 @@ class LocalBackend:
     def start(self, count: int) -> dict[int, dict[str, Any]]:
         numbers = range(self._started, self._started + count)
         self._started += count
-        self._hosts.update({number: Host(self._job) for number in numbers})
+        self.hosts.update({number: Host(self._job) for number in numbers})
         return {number: {} for number in numbers}
-
-    def call(self, requests: Mapping[int, bytes]) -> dict[int, bytes]:
-        return {host: self._hosts[host].handle(request) for host, request in requests.items()}
 
     def settle(self) -> None:
         pass
 
     def retire(self, host: int) -> None:
-        del self._hosts[host]
+        del self.hosts[host]
 
     def close(self) -> None:
-        self._hosts.clear()
+        self.hosts.clear()
+
+
+Backend = Actors | LocalBackend

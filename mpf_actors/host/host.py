@@ -1,7 +1,8 @@
 """A host holds filters and steps them. It is the same code in a Ray actor and in the calling process."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -9,22 +10,22 @@ from mpf_actors.arrays import Floats, Ints, Parts, Ragged, grouped, offsets, ran
 from mpf_actors.errors import InputError
 from mpf_actors.exchange.links import Mail
 from mpf_actors.exchange.messages import Kind
-from mpf_actors.exchange.sorter import Sorter
 from mpf_actors.filters.batch import Batch, Clock
 from mpf_actors.filters.closed_form import ClosedFormTest
 from mpf_actors.host import protocol, wire
 from mpf_actors.host.estimates import Estimates
 from mpf_actors.host.handover import Holdings, composed, marginal
 from mpf_actors.host.job import Job
-from mpf_actors.host.local_filters import LocalFilters
-from mpf_actors.host.protocol import Holding, Report, RoundMemory, Saved, Subspaces
+from mpf_actors.host.local_filters import LocalFilters, Updated
+from mpf_actors.host.mailroom import Mailroom
+from mpf_actors.host.protocol import Delivery, Holding, Posted, Report, RoundMemory, Saved, Subspaces
 
 #: Numbers that a batch works on at a time: enough to hide Python's overhead, few enough to stay in cache.
 BATCH_NUMBERS = 2**16
 
 
 class Host:
-    """Its public methods, but for `handle`, carry out the commands of `protocol`, which describes them."""
+    """Its public methods, but for the first two, carry out the commands of `protocol`, which describes them."""
 
     def __init__(self, job: Job) -> None:
         # Once a block this large has been freed, glibc keeps smaller ones for reuse. Otherwise it hands each of a
@@ -32,14 +33,15 @@ class Host:
         np.empty(30 * 2**20, np.uint8)
         self._job = job
         self._batches: list[LocalFilters] = []
-        self._senders: dict[Kind, Sorter] = {}
-        self._receivers: dict[Kind, Sorter] = {}
+        self._mailrooms: dict[Kind, Mailroom] = {}
         self._memories = [RoundMemory() for _ in job.rounds]
 
-    @np.errstate(all="ignore")  # what matters is caught as NaN, and reported with its place
     def handle(self, request: bytes) -> bytes:
-        commands: list[protocol.Command[object]] = wire.unpack(request)
-        return wire.pack([command.on(self) for command in commands][-1])
+        return wire.pack(self.carry_out(wire.unpack(request)))
+
+    @np.errstate(all="ignore")  # what matters is caught as NaN, and reported with its place
+    def carry_out(self, commands: Sequence[protocol.Command[Any]]) -> list[Any]:
+        return [command.on(self) for command in commands]
 
     def assign(self, command: protocol.Assign) -> None:
         beliefs, memories = self.save()
@@ -57,51 +59,54 @@ class Host:
     def connect(self, command: protocol.Connect) -> None:
         round_, terms = command.round, command.terms
         earlier, self._memories[round_] = self._remembered(round_), RoundMemory()
-        self._senders[round_] = senders = Sorter(command.outgoing, lambda links: self._batch_of(links.sender))
-        self._receivers[round_] = receivers = Sorter(command.incoming, lambda links: self._batch_of(links.receiver))
+        self._mailrooms[round_] = mailroom = Mailroom(command, self._ids, self._batch_of)
         if terms is not None:
             by_batch = dict(grouped(self._batch_of(terms.filter)))
             self._terms = [by_batch.get(index, np.zeros(0, np.int64)) for index in range(len(self._batches))]
         for index, filters in enumerate(self._batches):
             own = None if terms is None else terms.take(self._terms[index])
-            share = protocol.Connect(round_, senders.links_of(index), receivers.links_of(index), own, command.start)
-            filters.connect(share, earlier)
+            links = mailroom.senders.links_of(index), mailroom.receivers.links_of(index)
+            filters.connect(protocol.Connect(round_, *links, own, command.start), earlier)
 
     def start(self, command: protocol.Start) -> None:
         for filters in self._batches:
             filters.start(int(self._job.method.counts(filters.batch.members.lengths[:1])[0]), command.clock)
 
     def summarise(self, command: protocol.Summarise) -> Report:
-        return self._joined([filters.at_rest(*command) for filters in self._batches])
+        estimates, mail, covariances = zip(*(filters.at_rest(*command) for filters in self._batches), strict=True)
+        posted = Posted(self._mailrooms[Kind.FILTERING].whole(list(mail)))
+        return Report(Estimates.joined(estimates, self._coordinates, self._filters, False), posted, _all(covariances))
 
-    def predict(self, command: protocol.Predict) -> list[Mail]:
-        clock, mail, needed = command
-        posted = [filters.predict(clock, own, needed) for filters, own in self._sorted(Kind.FILTERING, mail)]
-        return self._senders[Kind.PREDICTIVE].join(dict(enumerate(posted)))
+    def predict(self, command: protocol.Predict) -> Posted:
+        clock, delivery, needed = command
+        posted = [filters.predict(clock, own, needed) for filters, own in self._sorted(Kind.FILTERING, delivery)]
+        return self._mailrooms[Kind.PREDICTIVE].post(posted)
 
     def update(self, command: protocol.Update) -> Report:
-        closed_form, reports = self._uses_closed_form(command.clock), []
-        for (filters, mail), terms in zip(self._sorted(Kind.PREDICTIVE, command.mail), self._terms, strict=True):
-            readings = command.readings.take(terms, axis=0)
-            reports.append(filters.update(command.clock, mail, readings, closed_form, command.with_covariances))
-        return self._joined(reports)
+        clock, delivery, readings, with_covariances = command
+        closed_form, updated = self._uses_closed_form(clock), []
+        for (filters, mail), terms in zip(self._sorted(Kind.PREDICTIVE, delivery), self._terms, strict=True):
+            updated.append(filters.update(clock, mail, readings.take(terms, axis=0), closed_form, with_covariances))
+        return self._report(updated)
 
     def advance(self, command: protocol.Advance) -> Report:
-        reports = []
-        for (filters, mail), terms in zip(self._sorted(Kind.FILTERING, command.mail), self._terms, strict=True):
-            filters.predict(command.clock, mail)
-            readings = command.readings.take(terms, axis=0)
-            reports.append(filters.update(command.clock, [], readings, False, command.with_covariances))
-        return self._joined(reports)
+        (clock, delivery, readings, with_covariances), updated = command, []
+        for (filters, mail), terms in zip(self._sorted(Kind.FILTERING, delivery), self._terms, strict=True):
+            filters.predict(clock, mail)
+            updated.append(filters.update(clock, [], readings.take(terms, axis=0), False, with_covariances))
+        return self._report(updated)
 
-    def forecast(self, command: protocol.Forecast) -> list[Mail]:
-        ahead, clock, mail = command
-        posted = [filters.forecast(ahead, clock, own)[0] for filters, own in self._sorted(Kind.FORECAST, mail)]
-        return self._senders[Kind.FORECAST].join(dict(enumerate(posted)))
+    def forecast(self, command: protocol.Forecast) -> Posted:
+        ahead, clock, delivery = command
+        posted = [filters.forecast(ahead, clock, own)[0] for filters, own in self._sorted(Kind.FORECAST, delivery)]
+        return self._mailrooms[Kind.FORECAST].post(posted)
 
     def conclude(self, command: protocol.Conclude) -> Floats:
-        horizon, sorted_ = self._job.method.horizon, self._sorted(Kind.FORECAST, command.mail)
+        horizon, sorted_ = self._job.method.horizon, self._sorted(Kind.FORECAST, command.delivery)
         return self._coordinates.joined([filters.forecast(horizon, command.clock, own)[1] for filters, own in sorted_])
+
+    def recall(self) -> list[Mail]:
+        return self._mailrooms[Kind.FILTERING].kept
 
     def export(self, command: protocol.Export) -> list[protocol.Marginal]:
         holders = [self._batches[index] for index in self._batch_of(np.array([piece.old for piece in command.pieces]))]
@@ -117,21 +122,16 @@ class Host:
     def restore(self, command: protocol.Restore) -> None:
         self._rebuild(command.subspaces, command.saved)
 
-    def _sorted(self, round_: Kind, mail: list[Mail]) -> list[tuple[LocalFilters, list[Mail]]]:
+    def _sorted(self, round_: Kind, delivery: Delivery) -> list[tuple[LocalFilters, list[Mail]]]:
         """Each batch with its own part of a round's mail."""
-        by_batch = self._receivers[round_].split(mail) if mail else {}
+        by_batch = self._mailrooms[round_].receive(delivery)
         return [(filters, by_batch.get(index, [])) for index, filters in enumerate(self._batches)]
 
-    def _joined(self, reports: list[Report]) -> Report:
-        if len(reports) == 1:
-            return reports[0]
-        estimates, posted, covariances, by_sensor = zip(*reports, strict=True)
-        return Report(
-            Estimates.joined(estimates, self._coordinates, self._filters),
-            self._senders[Kind.FILTERING].join(dict(enumerate(posted))),
-            [batch for batches in covariances for batch in batches],
-            [batch for batches in by_sensor for batch in batches],
-        )
+    def _report(self, updated: list[Updated]) -> Report:
+        parts, mail, covariances, by_sensor = zip(*updated, strict=True)
+        estimates = Estimates.joined(parts, self._coordinates, self._filters, False)
+        posted = self._mailrooms[Kind.FILTERING].post(list(mail))
+        return Report(estimates.folded() if self._job.folds else estimates, posted, _all(covariances), _all(by_sensor))
 
     def _rebuild(self, subspaces: Subspaces, saved: Saved) -> None:
         (ids, members), (holdings, memories) = subspaces, saved
@@ -168,7 +168,11 @@ class Host:
 
     @cached_property
     def _closed_form(self) -> ClosedFormTest:
-        return ClosedFormTest(self._job.structure)
+        return ClosedFormTest(self._job.structure.single)
+
+
+def _all(lists: Sequence[list[Any]]) -> list[Any]:
+    return lists[0] if len(lists) == 1 else [each for some in lists for each in some]
 
 
 def _batches(job: Job, members: Ragged, dimensions: Ints) -> Iterator[Ints]:

@@ -40,6 +40,8 @@ class Job:
     by_sensor: bool = False
     #: The levels of the quantiles that go with the estimates.
     quantiles: tuple[float, ...] = ()
+    #: Whether hosts add up their filters' log-likelihoods, in place of sending each.
+    folds: bool = False
 
     def __post_init__(self) -> None:
         method = self.method

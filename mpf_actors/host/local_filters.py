@@ -1,6 +1,8 @@
 """A batch of filters at work: their beliefs, their ends of the links, and the two halves of a step."""
 
 from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +19,21 @@ from mpf_actors.filters.kernels import covariances, moments
 from mpf_actors.filters.likelihood import Evidence
 from mpf_actors.filters.predictive_check import outliers
 from mpf_actors.filters.sensors import Sensors
-from mpf_actors.host.estimates import Estimates, Figure
+from mpf_actors.host.estimates import Estimates
 from mpf_actors.host.job import Job
-from mpf_actors.host.protocol import Connect, Covariances, Report, RoundMemory
+from mpf_actors.host.protocol import Connect, Covariances, RoundMemory
 from mpf_actors.methods.base import Belief, Cloud
-from mpf_actors.methods.innovations.assimilation import Tally, assimilated
+from mpf_actors.methods.innovations.assimilation import BySensor, Tally, assimilated
 from mpf_actors.model.random import Random
+
+
+class Updated(NamedTuple):
+    """A batch's share of its host's report."""
+
+    estimates: Estimates
+    mail: list[Mail]
+    covariances: list[Covariances]
+    by_sensor: list[BySensor]
 
 
 class LocalFilters:
@@ -42,7 +53,7 @@ class LocalFilters:
         self.inboxes: list[Inbox | None] = [None for _ in job.rounds]
         self.outboxes: list[list[Outbox]] = [[] for _ in job.rounds]
         self._dynamics: dict[int, Dynamics] = {}
-        self._random = Random(job.seed, batch.ids)
+        self._random = Random(job.seed, batch.streams)
 
     @property
     def held(self) -> list[np.ndarray]:
@@ -51,7 +62,7 @@ class LocalFilters:
 
     def connect(self, share: Connect, earlier: RoundMemory) -> None:
         """Take this batch's share of a round's links."""
-        round_, outgoing, incoming, terms, start = share
+        round_, outgoing, incoming, terms, start, _ = share
         batch, scheme, origin = self.batch, self.job.scheme, self.job.origin
         # Each forecast starts afresh, so its summaries have none to build on.
         differs = scheme.difference and scheme.speaks and round_ is not Kind.FORECAST
@@ -77,7 +88,7 @@ class LocalFilters:
 
     def predict(self, clock: Clock, mail: list[Mail], needed: Ints | None = None) -> list[Mail]:
         """Propagate with the filtering summaries, and return the predictive ones."""
-        random = self._random.fork(clock.number)
+        self._now = random = self._random.fork(clock.number)
         motion = self._motion(Kind.FILTERING, clock, mail, random)
         self._prediction = self.job.method.predict(self.belief, motion, random)
         for known, draws in self._predictions():  # the last step's summaries are all read, and none of this one's sent
@@ -88,38 +99,36 @@ class LocalFilters:
 
     def update(
         self, clock: Clock, mail: list[Mail], readings: Floats, closed_form: bool, with_covariances: bool
-    ) -> Report:
+    ) -> Updated:
         """Weigh with the predictive summaries."""
-        job, random = self.job, self._random.fork(clock.number)
+        job, random, prediction = self.job, self._now, self._prediction
+        del self._prediction
         if inbox := self.inboxes[Kind.PREDICTIVE]:
             inbox.receive(mail, clock, random.fork("predictive"))
-        prediction = self._prediction
-        del self._prediction
         draws = prediction.weights.shape[1] if job.is_paired else job.method.draws
-        evidence = Evidence(self.sensors, readings, clock, random, draws, closed_form, job.is_paired)
+        sensors, readings = self.sensors.reporting(readings, self._work_a_term)
+        evidence = Evidence(sensors, readings, clock, random, draws, closed_form, job.is_paired)
         update, self.tallies, by_sensor = assimilated(
             job.method, prediction, evidence, self.tallies, job.by_sensor, random
         )
-        self.belief, posterior, log_likelihood, zero_weights, weighing = update
-        report = self._report(posterior, random, with_covariances)
-        figures = report.estimates.figures
-        if weighing:
-            honest = report.estimates.owning_up(weighing, self.batch.angles, job.quantiles)
-            report = report if honest is report.estimates else report._replace(estimates=honest)
-        figures[:, Figure.LOG_LIKELIHOOD], figures[:, Figure.ZERO_WEIGHTS] = log_likelihood, zero_weights
-        figures[:, Figure.EVALUATIONS] = evidence.evaluations
+        self.belief, posterior, tests = update.belief, update.posterior, None
+        evaluations = evidence.evaluations
         if job.test_every and clock.number % job.test_every == 0:
-            counts = outliers(prediction.particles, prediction.weights, evidence)
-            figures[:, Figure.TESTED], figures[:, Figure.OUTSIDE], figures[:, Figure.FURTHEST] = counts.T
-        return report._replace(by_sensor=by_sensor) if by_sensor else report
+            tests = outliers(prediction.particles, prediction.weights, evidence)
+        estimates, moments = Estimates.after(update, self.batch, job.method.lag, job.quantiles, evaluations, tests)
+        if job.scheme.is_ordered:  # what neighbours line up with is the particles as they go on
+            posted = self._post(Kind.FILTERING, self.belief, random)
+        else:
+            posted = self._post(Kind.FILTERING, posterior, random, moments[:, 0])
+        return Updated(estimates, posted, self._covariances(posterior) if with_covariances else [], by_sensor)
 
-    def at_rest(self, step: int, links: Ints | None, with_covariances: bool) -> Report:
+    def at_rest(
+        self, step: int, links: Ints | None, with_covariances: bool
+    ) -> tuple[Estimates, list[Mail], list[Covariances]]:
         """The belief as it stands."""
         estimates = Estimates.of(self.belief, self.batch.angles, self.job.method.lag)
         mail = self._post(Kind.FILTERING, self.belief, self._random.fork(step), estimates.moments[:, 0], links)
-        return Report(
-            estimates, mail, [Covariances(self.batch.ids, self._covariances(self.belief))] if with_covariances else []
-        )
+        return estimates, mail, self._covariances(self.belief) if with_covariances else []
 
     def forecast(self, ahead: int, clock: Clock, mail: list[Mail]) -> tuple[list[Mail], Floats]:
         """Take the forecast to `ahead` steps past the belief. Returns its summaries, and its means beside its stds."""
@@ -155,6 +164,13 @@ class LocalFilters:
         pairs = [links.pairs[np.isin(links._replace(receiver=links.sender).pairs, needed)] for links in groups]
         return np.concatenate([needed[:0], *pairs])
 
+    @cached_property
+    def _work_a_term(self) -> float:
+        """Roughly how many numbers a sensor adds to a step."""
+        method, (count, dimension) = self.job.method, np.array([[self.belief.weights.shape[1]], [self.batch.dimension]])
+        draws = self.job.draws(count[0]) if self.inboxes[Kind.PREDICTIVE] else 1
+        return float(max(method.samples(dimension, count)[0], count[0]) * draws * self.batch.structure.channels)
+
     def _draws_in(self, round_: Kind) -> int:
         return self.job.method.draws if round_ is Kind.PREDICTIVE else self.job.method.children
 
@@ -167,17 +183,6 @@ class LocalFilters:
         for outbox in self.outboxes[Kind.FORECAST]:
             outbox.forget()
 
-    def _report(self, posterior: Belief, random: Random, with_covariances: bool) -> Report:
-        estimates = Estimates.of(posterior, self.batch.angles, self.job.method.lag)
-        estimates = estimates.with_spreads(posterior, self.batch, self.job.quantiles)
-        if self.job.scheme.is_ordered:  # what neighbours line up with is the particles as they go on
-            mail = self._post(Kind.FILTERING, self.belief, random)
-        else:
-            mail = self._post(Kind.FILTERING, posterior, random, estimates.moments[:, 0])
-        return Report(
-            estimates, mail, [Covariances(self.batch.ids, self._covariances(posterior))] if with_covariances else []
-        )
-
     def _post(
         self,
         round_: Kind,
@@ -187,11 +192,10 @@ class LocalFilters:
         only: Ints | None = None,
         needed: Ints | None = None,
     ) -> list[Mail]:
-        cloud, count = Cloud(cloud.particles, cloud.weights), self._draws_in(round_)
-        return [
-            outbox.post(cloud, moments, count, random.fork("post").fork(round_), only, needed)
-            for outbox in self.outboxes[round_]
-        ]
+        if not (outboxes := self.outboxes[round_]):
+            return []
+        cloud, count, random = Cloud(cloud.particles, cloud.weights), self._draws_in(round_), random.fork("post")
+        return [outbox.post(cloud, moments, count, random.fork(round_), only, needed) for outbox in outboxes]
 
     def _motion(self, round_: Kind, clock: Clock, mail: list[Mail], random: Random) -> Motion:
         scheme, inbox = self.job.scheme, self.inboxes[round_]
@@ -200,7 +204,8 @@ class LocalFilters:
         integrable = inbox if scheme.is_gaussian and scheme.weights != "sampled" else None
         return Motion(self._dynamics[round_], clock, random, scheme.shared_draws, integrable)
 
-    def _covariances(self, cloud: Belief) -> Floats:
+    def _covariances(self, cloud: Belief) -> list[Covariances]:
         filters, dimension = self.batch.coordinates.shape
         columns = np.tile(np.arange(dimension), (filters, 1))
-        return covariances(cloud.particles, cloud.weights, self.batch.angles, np.arange(filters), columns)[1]
+        matrices = covariances(cloud.particles, cloud.weights, self.batch.angles, np.arange(filters), columns)[1]
+        return [Covariances(self.batch.ids, matrices)]

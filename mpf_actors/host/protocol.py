@@ -3,10 +3,10 @@
 Setting up:   `Assign`, a `Connect` for each round, `Start`, and `Summarise` for the first summaries.
 Each step:    `Predict` and then `Update`; or `Advance`, which is both, if no likelihood reads another filter.
               With a horizon, a `Forecast` for each step ahead and `Conclude`.
-Regrouping:   `Export` from the old filters, and then `Assign`, `Connect` and `Summarise` again.
-Recovery:     `Save` now and then, and after a loss `Restore` and `Connect`.
+Regrouping:   `Recall` and `Export` from the old filters, and then `Assign`, `Connect` and `Summarise` again.
+Recovery:     `Save` and `Recall` now and then, and after a loss `Restore` and `Connect`.
 
-A request is a list of commands, and is answered with the reply to its last. Each command's `on` names the host's
+A request is a list of commands, and is answered with a reply to each. Each command's `on` names the host's
 method and the type of that reply, so that mypy checks both ends of every call.
 """
 
@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Ints, Ragged
+from mpf_actors.arrays import Floats, Ints, Mask, Ragged
 from mpf_actors.exchange.links import LinkMemory, Links, Mail
 from mpf_actors.exchange.messages import Kind
 from mpf_actors.filters.batch import Clock
@@ -52,12 +52,29 @@ class Covariances(NamedTuple):
     matrices: Floats
 
 
+class Posted(NamedTuple):
+    """The summaries that leave a host in one round, with one entry for each width of link."""
+
+    mail: list[Mail]
+    #: If it keeps some: the bytes on all its links, in place of the numbers. None is as the last time.
+    sizes: list[Mail] | None = None
+
+
+class Delivery(NamedTuple):
+    """The summaries that reach a host in one round: all of them, or those that it has not kept itself."""
+
+    mail: list[Mail]
+    is_whole: bool = True
+    #: Unless it is whole, which of the host's incoming links have not lost their summary. Empty is all.
+    arrived: Sequence[Mask] = ()
+
+
 class Report(NamedTuple):
     """What a host has to say after a step."""
 
     estimates: Estimates
-    #: The next filtering summaries, one entry for each width of link.
-    mail: list[Mail]
+    #: The next filtering summaries.
+    posted: Posted
     #: Batch by batch, if they were asked for.
     covariances: list[Covariances]
     #: Batch by batch, if the method has a gate or the sensors' likelihoods are wanted.
@@ -163,6 +180,8 @@ class Connect(NamedTuple):
     terms: Terms | None = None
     #: What a new link goes on from if its first summary does not arrive. Without it, the prior.
     start: Moments | None = None
+    #: Whether summaries between two of the host's own filters stay with it.
+    keeps: bool = False
 
     def on(self, host: "Host") -> None:
         host.connect(self)
@@ -178,7 +197,7 @@ class Start(NamedTuple):
 
 
 class Summarise(NamedTuple):
-    """Report the beliefs as they stand."""
+    """Report the beliefs as they stand, and keep none of their summaries."""
 
     step: int
     #: The `pairs` of the links that need a summary. None is all.
@@ -193,11 +212,11 @@ class Predict(NamedTuple):
     """Propagate with the neighbours' filtering summaries, and answer with the predictive ones."""
 
     clock: Clock
-    mail: list[Mail]
+    delivery: Delivery
     #: The `pairs` of the links on which a reading needs one. None is all.
     needed: Ints | None = None
 
-    def on(self, host: "Host") -> list[Mail]:
+    def on(self, host: "Host") -> Posted:
         return host.predict(self)
 
 
@@ -205,7 +224,7 @@ class Update(NamedTuple):
     """Weigh `(terms, channels)` readings with the neighbours' predictive summaries."""
 
     clock: Clock
-    mail: list[Mail]
+    delivery: Delivery
     readings: Floats
     with_covariances: bool
 
@@ -217,7 +236,7 @@ class Advance(NamedTuple):
     """A whole step from the filtering summaries. Only one batch's children then exist at a time."""
 
     clock: Clock
-    mail: list[Mail]
+    delivery: Delivery
     readings: Floats
     with_covariances: bool
 
@@ -230,9 +249,9 @@ class Forecast(NamedTuple):
 
     ahead: int
     clock: Clock
-    mail: list[Mail]
+    delivery: Delivery
 
-    def on(self, host: "Host") -> list[Mail]:
+    def on(self, host: "Host") -> Posted:
         return host.forecast(self)
 
 
@@ -240,10 +259,17 @@ class Conclude(NamedTuple):
     """Take the forecast's last step, and answer with its `(coordinates, 2)` means and standard deviations."""
 
     clock: Clock
-    mail: list[Mail]
+    delivery: Delivery
 
     def on(self, host: "Host") -> Floats:
         return host.conclude(self)
+
+
+class Recall(NamedTuple):
+    """Hand over the filtering summaries that were kept."""
+
+    def on(self, host: "Host") -> list[Mail]:
+        return host.recall()
 
 
 class Export(NamedTuple):

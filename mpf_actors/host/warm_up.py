@@ -16,7 +16,7 @@ def warm_up() -> None:
     kernels.is_finite(particles.ravel())
     weights, _ = kernels.reweigh(kernels.even_weights(1, 2), Normal(0.0, 1.0).log_density(particles[..., 0]))
     indexing.add_rows(weights, sources[0], kernels.inherited(weights, 1))
-    kernels.tabulated(particles, weights, angles, 1)
+    kernels.tabulated(particles, weights, angles)
     kernels.effective_sizes(weights)
     root(kernels.covariances(particles, weights, angles, sources[0], sources)[1])
     ancestors = resampling.systematic(weights, 2, random)

@@ -1,8 +1,8 @@
 """A run's steps as rows in the model's order, with their truth."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import count, pairwise
+from itertools import chain, count, pairwise
 
 import numpy as np
 
@@ -40,17 +40,26 @@ class Source:
     dropped: dict[str, int] = field(default_factory=dict)
     #: What the model's `calibrate` was given, if it was called.
     calibration: Series | None = None
+    #: Of a plain simulation: given how many seeds further on some runs are, the rows of all of them side by side.
+    simulated: Callable[[Ints], Iterator[Row]] | None = None
+
+    def first_row(self) -> Row:
+        """It stays among the `rows`."""
+        first = next(self.rows)
+        self.rows = chain([first], self.rows)
+        return first
 
 
 def simulation(model: Model, steps: int, seed: int, settings: Observations) -> Source:
     seconds_in(model.time_unit)  # a wrong one is refused here too
     structure, dt, unscored = Structure(model), float(model.time_step), settings.calibration_steps(steps)
-    clocks = (Clock(number, number * dt, dt, NO_INPUTS) for number in range(steps + 1))
-    rows = (
-        Row(number * dt, f"{number * dt:.12g}", readings, NO_INPUTS, state, number > unscored)
-        for number, (state, readings) in enumerate(simulated(structure, clocks, seed), 1)
-    )
-    return Source(structure, rows, steps)
+
+    def rows(system: Structure) -> Iterator[Row]:
+        clocks = (Clock(number, number * dt, dt, NO_INPUTS) for number in range(steps + 1))
+        for number, (state, readings) in enumerate(simulated(system, clocks, seed), 1):
+            yield Row(number * dt, f"{number * dt:.12g}", readings, NO_INPUTS, state, number > unscored)
+
+    return Source(structure, rows(structure), steps, simulated=lambda seeds: rows(Structure(model).repeated(seeds)))
 
 
 def simulation_at(model: Model, table: Series, seed: int, settings: Observations) -> Source:

@@ -17,9 +17,9 @@ _LOST = 1e-3
 
 
 @kernel
-def thin_rows(figures: Floats, column: int) -> Ints:
-    """The filters whose effective sample size, in that column, is about one."""
-    return np.nonzero(figures[:, column] < _THIN)[0]
+def thin_rows(sizes: Floats) -> Ints:
+    """The filters whose effective sample size is about one."""
+    return np.nonzero(sizes < _THIN)[0]
 
 
 @kernel

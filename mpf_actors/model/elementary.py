@@ -14,6 +14,8 @@ import numpy as np
 from numba import config, njit, types
 from numba.extending import intrinsic
 
+from mpf_actors.arrays import Floats
+
 
 @cache
 def _passing_folder() -> tempfile.TemporaryDirectory[str]:
@@ -47,6 +49,7 @@ _LOG_2_HIGH, _LOG_2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves a float's nearest integer in the low bits
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12))
 _ATANH_SERIES = tuple(2 / power for power in range(1, 24, 2))
+_ALL_BUT_SIGN = 2**63 - 1
 _ONE_BITS, _ROOT_HALF_BITS, _TWO_52_BITS = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000000000
 
 
@@ -62,6 +65,27 @@ def _bits(typing_context: Any, value: Any = None) -> Any:
 @intrinsic
 def _from_bits(typing_context: Any, value: Any = None) -> Any:
     return types.float64(types.int64), _reinterpret
+
+
+@intrinsic
+def prefer_wide_vectors(typing_context: Any = None) -> Any:
+    """For the kernel that calls it. On Intel's processors LLVM otherwise leaves half of each AVX-512 register idle."""
+
+    def mark(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')  # which llvmlite's own `add` does not know
+        return context.get_dummy_value()
+
+    return types.none(), mark
+
+
+@inlined
+def largest(values: Floats, start: int, count: int) -> float:
+    """Of a run of values. As integers of the same order they vectorise, where floats must mind their nans."""
+    best = np.int64(-(2**63))
+    for index in range(count):
+        bits: int = _bits(values[np.uint64(start + index)])
+        best = max(best, bits ^ ((bits >> 63) & _ALL_BUT_SIGN))
+    return _from_bits(best ^ ((best >> 63) & _ALL_BUT_SIGN))
 
 
 @inlined

@@ -10,7 +10,7 @@ import numpy as np
 
 from mpf_actors.arrays import Floats, Ints, plain
 from mpf_actors.model.distributions import Distribution, Mixture, Shape
-from mpf_actors.model.elementary import exp, kernel, log
+from mpf_actors.model.elementary import exp, inlined, kernel, log, prefer_wide_vectors
 from mpf_actors.model.linear_algebra import conditional_log_densities, root
 from mpf_actors.model.random import Random
 
@@ -168,31 +168,50 @@ def _as_rows(array: Floats, shape: Shape) -> Floats:
 
 @kernel
 def _log_densities(residuals: Floats, stds: Floats) -> Floats:
+    prefer_wide_vectors()
     rows, count = max(len(residuals), len(stds)), max(residuals.shape[1], stds.shape[1])
-    densities = np.empty((rows, count))
-    repeated = np.empty(count)
+    densities = _spelt_out(residuals, rows, count)
+    if stds.shape[1] > 1:
+        out, spreads = densities.ravel(), (stds if len(stds) == rows else _spelt_out(stds, rows, count)).ravel()
+        for index in range(len(out)):
+            scaled = out[index] / spreads[index]
+            density = -0.5 * (scaled * scaled + math.log(2 * math.pi)) - log(spreads[index])
+            out[index] = _without_noise(out[index]) if spreads[index] == 0 else density
+        return densities
     for row in range(rows):
-        residual, std = residuals[row % len(residuals)], stds[row % len(stds)]
-        if len(residual) < count:
-            repeated[:] = residual[0]
-            residual = repeated
-        out = densities[row]
-        if len(std) == 1 and std[0] > 0:
-            constant, precision = -math.log(std[0] * math.sqrt(2 * math.pi)), 1 / std[0]
-            for index in range(count):
-                out[index] = constant - 0.5 * (residual[index] * precision) ** 2
-            continue
-        std = np.full(count, std[0]) if len(std) < count else std
+        std = stds[row % len(stds), 0]
+        constant, precision = -math.log(std * math.sqrt(2 * math.pi)), 1 / std
         for index in range(count):
-            scaled = residual[index] / std[index]
-            density = -0.5 * (scaled * scaled + math.log(2 * math.pi)) - log(std[index])
-            exact = 0.0 if residual[index] == 0 else -np.inf * abs(residual[index])
-            out[index] = exact if std[index] == 0 else density
+            residual = densities[row, index]
+            densities[row, index] = (
+                _without_noise(residual) if std == 0 else constant - 0.5 * (residual * precision) ** 2
+            )
     return densities
+
+
+@inlined
+def _without_noise(residual: float) -> float:
+    return 0.0 if residual == 0 else -np.inf * abs(residual)
+
+
+@kernel
+def _spelt_out(values: Floats, rows: int, count: int) -> Floats:
+    """A copy of `(rows or 1, count or 1)` values at their full size."""
+    full = np.empty((rows, count))
+    for row in range(rows):
+        source = row if len(values) > 1 else 0
+        if values.shape[1] == 1:
+            for index in range(count):
+                full[row, index] = values[source, 0]
+        else:
+            for index in range(count):
+                full[row, index] = values[source, index]
+    return full
 
 
 @kernel
 def _log_densities_by_log_std(residuals: Floats, log_stds: Floats) -> Floats:
+    prefer_wide_vectors()
     densities = np.empty_like(log_stds)
     for row in range(len(densities)):
         squared, logs, out = residuals[row, 0] ** 2, log_stds[row], densities[row]

@@ -2,6 +2,9 @@
 
 A stream is SplitMix64 started from a hash of the seed, some labels and a row's identity. Starting one
 costs a few nanoseconds, against 16 microseconds for a NumPy generator.
+
+The highest bits of a row's identity are added to the seed. So the rows of several runs can share a batch, and still
+draw what they would alone.
 """
 
 import math
@@ -11,10 +14,13 @@ from functools import lru_cache
 import numpy as np
 
 from mpf_actors.arrays import Floats, Ints
-from mpf_actors.model.elementary import inlined, kernel
+from mpf_actors.model.elementary import inlined, kernel, prefer_wide_vectors
 
 _GOLDEN, _FIRST, _SECOND = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
 _ONE_ROW = np.zeros(1, np.int64)
+#: What a row's identity gains for each seed that its run is further on.
+NEXT_SEED = 2**50
+_STRETCH = 1024  # draws that are made at a time, which stay in the first cache
 
 
 class Random:
@@ -45,8 +51,9 @@ class Random:
         return _Antithetic(self._key, self._rows)
 
     def common(self) -> "Random":
-        """A single stream that is the same for every row, in this batch or any other."""
-        return self.fork("common", _ONE_ROW)
+        """A stream that is the same for every row of a run, in this batch or any other. One run has just one row."""
+        seeds = self._rows - self._rows % NEXT_SEED
+        return self.fork("common", seeds if seeds.any() else _ONE_ROW)
 
     def uniform(self, *shape: int) -> Floats:
         """`(rows, *shape)` draws from the open interval (0, 1)."""
@@ -62,7 +69,7 @@ class Random:
 
     def state(self) -> np.uint64:
         """A fresh start for a compiled loop that draws with `following`."""
-        return np.uint64(_hashed(self._next_key()))
+        return np.uint64(_hashed(self._next_key(), 0))
 
     def _next_key(self) -> bytes:
         self._draws += 1
@@ -99,17 +106,23 @@ def _mixed(state: np.uint64) -> np.uint64:
 
 
 @kernel
-def _hashed(key: bytes) -> np.uint64:
+def _hashed(key: bytes, further: int) -> np.uint64:
     words = np.frombuffer(key, np.uint64)
-    hashed = words[0]
+    hashed = words[0] + np.uint64(further)
     for word in words[1:]:
         hashed = _mixed(_mixed(hashed + np.uint64(_GOLDEN)) + word)
     return hashed
 
 
-@inlined
-def _first_state(hashed: np.uint64, row: int) -> np.uint64:
-    return _mixed(hashed + _mixed(np.uint64(row) + np.uint64(_GOLDEN)))
+@kernel
+def _first_states(key: bytes, rows: Ints) -> np.ndarray:
+    states, further, hashed = np.empty(len(rows), np.uint64), 0, _hashed(key, 0)
+    for index in range(len(rows)):
+        if rows[index] // NEXT_SEED != further:
+            further = rows[index] // NEXT_SEED
+            hashed = _hashed(key, further)
+        states[index] = _mixed(hashed + _mixed(np.uint64(rows[index] % NEXT_SEED) + np.uint64(_GOLDEN)))
+    return states
 
 
 @inlined
@@ -126,12 +139,12 @@ def unit(bits: np.uint64) -> float:
 
 @kernel
 def _fill_uniform(key: bytes, rows: Ints, draws: Floats) -> None:
-    hashed, count = _hashed(key), len(draws) // max(len(rows), 1)
-    for row in range(len(rows)):
-        state, out = _first_state(hashed, rows[row]), draws[row * count :]
+    prefer_wide_vectors()
+    count = len(draws) // max(len(rows), 1)
+    for row, state in enumerate(_first_states(key, rows)):
         for index in range(count):
             state, bits = following(state)
-            out[index] = unit(bits)
+            draws[np.uint64(row * count + index)] = unit(bits)
 
 
 def _ziggurat_edges(tail: float = 3.6541528853610088) -> Floats:
@@ -177,12 +190,23 @@ def _settle(bits: np.uint64) -> float:
 
 @kernel
 def _fill_normal(key: bytes, rows: Ints, draws: Floats) -> None:
-    hashed, count = _hashed(key), len(draws) // max(len(rows), 1)
-    words = np.empty(count, np.uint64)
-    for row in range(len(rows)):
-        state, out = _first_state(hashed, rows[row]), draws[row * count :]
-        for index in range(count):  # on its own this loop vectorises, which the next cannot
-            state, words[index] = following(state)
-        for index, bits in enumerate(words):
-            layer, value = _candidate(bits)
-            out[index] = value if abs(value) < _EDGES[np.uint64(layer + 1)] else _settle(bits)
+    """In three loops, as the first two vectorise and the last seldom has work."""
+    prefer_wide_vectors()
+    count, states = len(draws) // max(len(rows), 1), _first_states(key, rows)
+    words, is_unsettled = np.empty(_STRETCH, np.uint64), np.zeros(_STRETCH, np.bool_)
+    by_eight = is_unsettled.view(np.uint64)
+    for start in range(0, len(draws), _STRETCH):
+        length = min(_STRETCH, len(draws) - start)
+        for row in range(start // count, (start + length - 1) // count + 1):
+            first, state = max(row * count - start, 0), states[row]
+            state += np.uint64(start + first - row * count) * np.uint64(_GOLDEN)
+            for index in range(min((row + 1) * count - start, length) - first):
+                state, words[np.uint64(first + index)] = following(state)
+        for index in range(length):
+            layer, value = _candidate(words[index])
+            draws[np.uint64(start + index)], is_unsettled[index] = value, abs(value) >= _EDGES[np.uint64(layer + 1)]
+        for eight in range(-(-length // 8)):
+            if by_eight[eight]:
+                for index in range(8 * eight, min(8 * eight + 8, length)):
+                    if is_unsettled[index]:
+                        draws[start + index] = _settle(words[index])

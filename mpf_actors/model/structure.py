@@ -1,5 +1,6 @@
 """A model's declarations as arrays: the size of each component, and who reads whom."""
 
+import copy
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -19,7 +20,9 @@ class Structure:
     """The state vector lists every component's coordinates, in component order."""
 
     def __init__(self, model: Model) -> None:
-        self.model = model
+        self.model, self.single = model, self
+        #: For each run that shares this structure, how many seeds it is past the job's.
+        self.seeds: Ints = np.zeros(1, np.int64)
         self.components = _count(model.components, "components")
         self.sensors = self.components if model.sensors is None else _count(model.sensors, "sensors")
         self.channels = max(len(_names(model.channels, "channels")), 1)
@@ -51,7 +54,25 @@ class Structure:
     @property
     def methods(self) -> Any:
         """What filters call in place of the model's own methods, which then meet only states that they can take."""
-        return self.model if self.support is None else Guarded(self, self.support)
+        single = self.single
+        return single.model if single.support is None else Guarded(single, single.support)
+
+    def repeated(self, seeds: Ints) -> "Structure":
+        """Several runs as one system, whose components and sensors are those of each run in turn.
+
+        The model is never told: its calls get the numbers of a `single` run.
+        """
+        many, runs = copy.copy(self), len(seeds)
+        many.seeds, many.components, many.sensors = seeds, runs * self.components, runs * self.sensors
+        many.parents = self.parents.repeated(runs, self.components)
+        many.reads = self.reads and self.reads.repeated(runs, self.components)
+        many.sizes, many.coordinate_kinds, many.angles = (
+            np.tile(each, runs) for each in (self.sizes, self.coordinate_kinds, self.angles)
+        )
+        many.starts, many.dimension = offsets(many.sizes), runs * self.dimension
+        many.support = self.support and self.support.repeated(runs)
+        many.component_names, many.state_names = self.component_names * runs, self.state_names * runs
+        return many
 
     def confined(self, states: Floats, coordinates: Ints) -> Floats:
         """`(filters, samples, dimension)` states of `(filters, dimension)` coordinates, moved into the support."""

@@ -47,6 +47,9 @@ class Support:
         low, high = np.array(pairs)[name_of].T
         return cls(low, high, np.array([name in counts for name in names])[name_of]) if bounds or counts else None
 
+    def repeated(self, runs: int) -> "Support":
+        return Support(np.tile(self.low, runs), np.tile(self.high, runs), np.tile(self.whole, runs), self.is_declared)
+
     def confined(self, values: Floats, coordinates: Ints, axis: int = 1) -> Floats:
         """The values moved into the support. `coordinates` broadcasts against them, and `axis` runs over samples.
 

@@ -20,7 +20,7 @@ class Triangles:
 
     def packed(self, table: Floats) -> Floats:
         """From `Estimates.covariances`."""
-        return table[self._entries]
+        return table[..., self._entries[0], self._entries[1]]
 
     def names(self, coordinates: Sequence[str]) -> list[str]:
         rows, columns = self._entries

@@ -1,12 +1,12 @@
-"""A run's folder as a store. Each step reaches the disk as it ends, whole or not at all."""
+"""A run's folder as a store. Each block of steps reaches the disk as it ends, whole or not at all."""
 
 import io
 import json
 import os
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import islice, repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -71,21 +71,23 @@ class Folder:
                 else:
                     (self.path / name).unlink(missing_ok=True)
 
-    def add_row(self, matrix: str, label: str, values: Floats) -> None:
+    def add_rows(self, matrix: str, labels: Sequence[str], values: Floats) -> None:
         if self._headers is not None:
-            self._append(f"{matrix}.csv", number_line(label, values), ["time", *self._headers[matrix]])
+            self._append(f"{matrix}.csv", "".join(map(number_line, labels, values)), ["time", *self._headers[matrix]])
             return
-        self._append(f"{matrix}.npy", values.tobytes(), _npy_header(0, len(values)))
+        self._append(f"{matrix}.npy", values.tobytes(), _npy_header(0, values.shape[1]))
 
-    def add_record(self, table: str, record: Mapping[str, Any]) -> None:
+    def add_records(self, table: str, columns: Mapping[str, Sequence[Any]]) -> None:
         """A table that an earlier release began keeps the columns that it has."""
         if table not in self._columns:
             header = next(self._lines(f"{table}.csv"), "")
-            self._columns[table] = header.strip().split(",") if header else list(record)
-        self._append(f"{table}.csv", line(map(record.get, self._columns[table])), self._columns[table])
+            self._columns[table] = header.strip().split(",") if header else list(columns)
+        records = zip(*(columns.get(name, repeat(None)) for name in self._columns[table]), strict=False)
+        self._append(f"{table}.csv", "".join(map(line, records)), self._columns[table])
 
-    def add_traffic(self, step: int, traffic: list[Traffic]) -> None:
-        self._append("traffic.csv", traffic_text(step, traffic, self._totals_only), HEADER.encode())
+    def add_traffic(self, first: int, traffic: Sequence[list[Traffic]]) -> None:
+        text = "".join(traffic_text(*step, self._totals_only) for step in enumerate(traffic, first))
+        self._append("traffic.csv", text, HEADER.encode())
 
     def add_event(self, event: Mapping[str, Any]) -> None:
         self._append("events.jsonl", as_json(dict(event)), b"")

@@ -1,7 +1,7 @@
 """Where a run's records go and come back from. This one keeps them in memory; `folder` has the other."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -18,11 +18,13 @@ if TYPE_CHECKING:
 class Store(Protocol):
     """A matrix has a row of numbers for each step. A table has rows with named fields, `step` among them."""
 
-    def add_row(self, matrix: str, label: str, values: Floats) -> None: ...
+    def add_rows(self, matrix: str, labels: Sequence[str], values: Floats) -> None: ...
 
-    def add_record(self, table: str, record: Mapping[str, Any]) -> None: ...
+    def add_records(self, table: str, columns: Mapping[str, Sequence[Any]]) -> None: ...
 
-    def add_traffic(self, step: int, traffic: list[Traffic]) -> None: ...
+    def add_traffic(self, first: int, traffic: Sequence[list[Traffic]]) -> None:
+        """That of each step from the `first` on."""
+        ...
 
     def add_event(self, event: Mapping[str, Any]) -> None: ...
 
@@ -47,19 +49,21 @@ class MemoryStore:
     def __init__(self, totals_only: bool) -> None:
         self._totals_only = totals_only
         self._rows: dict[str, list[Floats]] = defaultdict(list)
-        self._records: dict[str, list[Mapping[str, Any]]] = defaultdict(list)
+        self._columns: dict[str, dict[str, list[Any]]] = defaultdict(dict)
         self._traffic: list[tuple[int, list[Traffic]] | str] = []
         self._events: list[dict[str, Any]] = []
         self._documents: dict[str, dict[str, Any]] = {}
 
-    def add_row(self, matrix: str, label: str, values: Floats) -> None:
+    def add_rows(self, matrix: str, labels: Sequence[str], values: Floats) -> None:
         self._rows[matrix].append(values)
 
-    def add_record(self, table: str, record: Mapping[str, Any]) -> None:
-        self._records[table].append(record)
+    def add_records(self, table: str, columns: Mapping[str, Sequence[Any]]) -> None:
+        for name, values in columns.items():
+            self._columns[table].setdefault(name, []).extend(values)
 
-    def add_traffic(self, step: int, traffic: list[Traffic]) -> None:
-        self._traffic.append(traffic_text(step, traffic, True) if self._totals_only else (step, traffic))
+    def add_traffic(self, first: int, traffic: Sequence[list[Traffic]]) -> None:
+        steps = enumerate(traffic, first)
+        self._traffic += [traffic_text(*step, True) for step in steps] if self._totals_only else steps
 
     def add_event(self, event: Mapping[str, Any]) -> None:
         self._events.append(dict(event))
@@ -71,7 +75,7 @@ class MemoryStore:
         pass
 
     def matrix(self, name: str, stride: int) -> Floats | None:
-        return np.array(self._rows[name][::stride]) if name in self._rows else None
+        return np.concatenate(self._rows[name])[::stride] if name in self._rows else None
 
     def table(self, name: str, stride: int) -> "pl.DataFrame":
         import polars as pl
@@ -79,8 +83,8 @@ class MemoryStore:
         if name == "traffic":
             texts = [entry if isinstance(entry, str) else traffic_text(*entry, False) for entry in self._traffic]
             return parsed(HEADER + "".join(texts)).filter((pl.col("step") - 1) % stride == 0)
-        records = [record for record in self._records.get(name, ()) if (record.get("step", 1) - 1) % stride == 0]
-        return pl.DataFrame(records, infer_schema_length=None)
+        table = pl.DataFrame(dict(self._columns.get(name, {})), strict=False)
+        return table.filter((pl.col("step") - 1) % stride == 0) if stride > 1 and "step" in table else table
 
     def events(self) -> list[dict[str, Any]]:
         return self._events

@@ -5,6 +5,7 @@ import os
 import signal
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from multiprocessing import get_context
@@ -12,10 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mpf_actors.api.batch import most_runs, run_together
 from mpf_actors.api.run import Run, Watcher
 from mpf_actors.cluster.environment import ONE_THREAD, environment
 from mpf_actors.cluster.settings import Runtime
-from mpf_actors.errors import InputError
+from mpf_actors.errors import InputError, MpfError
 from mpf_actors.inputs.loading import source_of
 from mpf_actors.inputs.scenarios.document import Document
 from mpf_actors.inputs.scenarios.models import with_parameters
@@ -45,6 +47,14 @@ class Mean(NamedTuple):
         )
 
 
+class Task(NamedTuple):
+    """Some runs of one variant, which are stepped together."""
+
+    variant: int
+    first: int
+    runs: int
+
+
 def summary_of(result: Result) -> dict[str, Any]:
     return result.summary
 
@@ -71,12 +81,17 @@ class Trials:
         """
         document = base if isinstance(base, Document) else Document(dict(base))
         scenarios = [varied(document, variant, model) for variant in variants]
-        tasks = [(index, run) for run in range(self.runs) for index in range(len(scenarios))]
+        sizes = [_batch_size(scenario, model, self.runs) for scenario in scenarios]
+        tasks = [
+            Task(index, run, min(size, self.runs - run))
+            for run in range(self.runs)
+            for index, size in enumerate(sizes)
+            if run % size == 0
+        ]
         measured: list[list[Any]] = [[] for _ in scenarios]
-        outcomes = self.mapper(partial(_trial, scenarios, model, measure), tasks)
-        for done, (outcome, (index, _)) in enumerate(zip(outcomes, tasks, strict=True), 1):
-            measured[index].append(outcome)
-            self.progress(done, len(tasks))
+        for task, found in zip(tasks, self.mapper(partial(_trial, scenarios, model, measure), tasks), strict=True):
+            measured[task.variant] += found
+            self.progress(sum(map(len, measured)), self.runs * len(scenarios))
         return measured
 
 
@@ -120,9 +135,9 @@ def mapper_for(runtime: Runtime) -> Mapper:
     return partial(mapped, runtime=runtime)
 
 
-def on_all_cores(work: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
+def on_all_cores(work: Callable[[Any], Any], tasks: Sequence[Task]) -> Iterator[Any]:
     """A mapper for built-in models, which other processes can import."""
-    if len(tasks) < 16 or (os.cpu_count() or 1) == 1:
+    if sum(task.runs for task in tasks) < 16 or len(tasks) == 1 or (os.cpu_count() or 1) == 1:
         yield from map(work, tasks)
         return
     pool = ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=_ignore_interrupts)
@@ -138,7 +153,26 @@ def _ignore_interrupts() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
+def _batch_size(scenario: Scenario, true_model: Model | None, runs: int) -> int:
+    """As even as they can be. Runs share a batch if they read one file whole, or have a plain simulation each."""
+    run = prepared(scenario, 0, true_model)
+    if scenario.observations.hold_out or not (run.source.simulated or run.source.calibration):
+        return 1
+    return math.ceil(runs / math.ceil(runs / most_runs(run.session, run.source.steps or 1)))
+
+
 def _trial(
-    scenarios: list[Scenario], true_model: Model | None, measure: Callable[[Result], Any], task: tuple[int, int]
-) -> Any:
-    return measure(prepared(scenarios[task[0]], task[1], true_model).carry_out())
+    scenarios: list[Scenario], true_model: Model | None, measure: Callable[[Result], Any], task: Task
+) -> list[Any]:
+    scenario, results = scenarios[task.variant], None
+    if task.runs > 1:
+        first = prepared(scenario, task.first, true_model)
+        with suppress(MpfError):  # run by run, it comes back with its own step and subspace
+            results = run_together(first.session, first.source, task.runs)
+    runs = (prepared(scenario, task.first + run, true_model) for run in range(task.runs))
+    return [measure(result) for result in results or map(_alone, runs)]
+
+
+def _alone(run: Run) -> Result:
+    run.session.prepare(run.source.first_row())
+    return run.carry_out()

@@ -61,7 +61,7 @@ class Probe:
             return np.array(np.broadcast_to(law.log_density(np.ones(self.shape)), self.shape))
 
     def _streams(self, purpose: str) -> Random:
-        return Random(0).fork(purpose, self.call.sensor[:, 0])
+        return Random(0).fork(purpose, self.call.sensor_streams)
 
 
 def trial_states(dynamics: Dynamics, clock: Clock) -> Floats:

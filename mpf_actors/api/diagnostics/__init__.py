@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from mpf_actors.api.diagnostics.double_counting import DoubleCounting
-from mpf_actors.api.diagnostics.health import watched
+from mpf_actors.api.diagnostics.health import passed_quietly, watched
 from mpf_actors.api.diagnostics.policies import policy_warnings
 from mpf_actors.api.diagnostics.sensors import gate_warnings
 from mpf_actors.api.session import Session
+from mpf_actors.api.stretch import Stretch
 from mpf_actors.arrays import Ints, Mask
 from mpf_actors.coordinator.outcome import Outcome
 from mpf_actors.exchange.messages import Kind
@@ -50,6 +51,18 @@ class Diagnostics:
             "outside": 0,
             "said": {},
         }
+
+    def passed_quietly(self, stretch: Stretch) -> bool:
+        """Whether some steps of a steady run bring no warning. Otherwise they must go through `warnings` one by one."""
+        job, said = self._session.job, self.state["said"]
+        is_watchful = (
+            (job.scheme.coding.is_rounded and "coarse_exchange" not in said)
+            or (self._watches_angles and "wide_angle" not in said)
+            or (stretch.outcomes[0].shares_sensors and not self.state.get("spanning"))
+            or self._double_counting.is_watching(stretch.partition, self.state)
+            or job.method.gate_size
+        )
+        return not is_watchful and passed_quietly(stretch.estimates, stretch.partition.ids, self.state)
 
     def warnings(self, outcome: Outcome) -> Iterator[Warning_]:
         state = self.state

@@ -22,6 +22,7 @@ from mpf_actors.model.random import Random
 from mpf_actors.model.structure import Structure
 from mpf_actors.partition.coupling import Coupling
 from mpf_actors.partition.kl_covariance import KlCovariance
+from mpf_actors.partition.partition import Partition
 from mpf_actors.partition.policy import Policy
 
 REMEDY = {"partition.policy": "coupling", "exchange.scheme": "none", "exchange.shared_readings": "skip"}
@@ -41,8 +42,11 @@ class DoubleCounting:
         spans = structure.reads is None or bool((structure.reads.lengths > 1).any())
         self._watches = spans and scheme.speaks and not scheme.is_ordered and structure.dimension <= _LARGEST_STATE
 
+    def is_watching(self, partition: Partition, state: dict[str, Any]) -> bool:
+        return self._watches and "double_counting" not in state["said"] and len(partition.ids) > 1
+
     def warnings(self, outcome: Outcome, state: dict[str, Any]) -> Iterator[tuple[str, str, dict[str, Any]]]:
-        if not self._watches or "double_counting" in state["said"] or len(outcome.partition.ids) == 1:
+        if not self.is_watching(outcome.partition, state):
             return
         structure, step = self._structure, outcome.clock.number
         reports = state.setdefault("reports", np.zeros(structure.sensors + 1))  # and last the steps counted

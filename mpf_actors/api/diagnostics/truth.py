@@ -6,12 +6,15 @@ from typing import Any
 _FEWEST_STEPS, _FEWEST_VALUES, _POOR = 25, 100, 0.7
 
 
+def is_overconfident(step: Any, known: Any, covered: Any) -> Any:
+    """After a step, or after each of several, given the sums so far."""
+    return (step >= _FEWEST_STEPS) & (known >= _FEWEST_VALUES) & (covered < _POOR * known)
+
+
 def overconfidence(step: int, sums: Mapping[str, Any], said: dict[str, int]) -> Iterator[str]:
     """At most once in a run. `sums` are those behind its summary."""
-    known = sums.get("known", 0)
-    if step < _FEWEST_STEPS or known < _FEWEST_VALUES or "overconfident" in said:
-        return
-    if (coverage := sums["covered"] / known) < _POOR:
+    if "overconfident" not in said and is_overconfident(step, sums["known"], sums["covered"]):
+        coverage = sums["covered"] / sums["known"]
         said["overconfident"] = 1
         yield (
             f"step {step}: the 90% intervals have covered only {coverage:.0%} of the truth. Run mpf check, which "

@@ -71,7 +71,7 @@ def estimate_of(outcome: Outcome, session: Session, triangles: Triangles) -> Est
         outcome.clock.time,
         estimates.mean.copy(),
         estimates.std.copy(),
-        estimates.totals().log_likelihood,
+        float(estimates.log_likelihood.sum()),
         estimates.effective_sample_size.take(partition.rows),
         partition.owner.copy(),
         None if quantiles is None else dict(zip(levels, quantiles.T.copy(), strict=True)),
@@ -90,5 +90,5 @@ def clouds_of(session: Session, offsets: Floats | None) -> list[Particles]:
         for index, row in enumerate(np.searchsorted(partition.ids, ids).tolist()):
             coordinates = structure.coordinates(partition.members.row(row))
             states = particles[index] + (0.0 if offsets is None else offsets[coordinates])
-            clouds[row] = Particles(states, weights[index], coordinates, [names[place] for place in coordinates])
+            clouds[row] = Particles(states, weights[index].copy(), coordinates, [names[place] for place in coordinates])
     return [clouds[row] for row in sorted(clouds)]

@@ -34,6 +34,9 @@ class Feed:
         self.is_shared = self._owned < len(terms.owned) * channels
         by_host = dict(grouped(placement.host_of[terms.filter]))
         self._rows = {host: by_host.get(host, np.zeros(0, np.int64)) for host in placement.filters}
+        self._sensors = {host: terms.sensor[rows] for host, rows in self._rows.items()}
+        #: The sensors whose readings count in the log-likelihood.
+        self.owned = terms.sensor[terms.owned]
         self._usual: Traffic | None = None
 
     def share(self, host: int) -> Terms:
@@ -48,13 +51,20 @@ class Feed:
             sent = Traffic(Kind.READINGS, sensors, listeners, readings.sizes[sensors], sensors, origin=origin)
             sent = sent if sent.payload.all() else sent.take(sent.payload > 0)
             self._usual = sent if readings.is_usual else self._usual
-        values, (arrived,) = readings.values.take(terms.sensor, axis=0), post.send([sent])
-        if post.radio and (arrived is not None or sent.sender is not terms.sensor):
-            # A reading that has reached a node is there for all its filters.
-            got, count = slice(None) if arrived is None else arrived, len(readings.sizes)
-            reached = post.radio.homes[sent.receiver[got]] * count + sent.sender[got]
-            values[~np.isin(post.radio.homes[terms.filter] * count + terms.sensor, reached)] = np.nan
+        (arrived,) = post.send([sent])
+        if not post.radio or (arrived is None and sent.sender is terms.sensor):
+            used = self._owned if readings.is_usual else int(np.count_nonzero(~np.isnan(readings.values[self.owned])))
+            return self.whole(readings.values), used
+        # A reading that has reached a node is there for all its filters.
+        values, count = readings.values.take(terms.sensor, axis=0), len(readings.sizes)
+        got = slice(None) if arrived is None else arrived
+        reached = post.radio.homes[sent.receiver[got]] * count + sent.sender[got]
+        values[~np.isin(post.radio.homes[terms.filter] * count + terms.sensor, reached)] = np.nan
         return self.sorted(values)
+
+    def whole(self, readings: Floats) -> dict[int, Floats]:
+        """Each host's share of `(sensors, channels)` readings, if none is lost."""
+        return {host: readings.take(sensors, axis=0) for host, sensors in self._sensors.items()}
 
     def sorted(self, values: Floats) -> tuple[dict[int, Floats], int]:
         """The same for the terms' readings, once they have arrived."""

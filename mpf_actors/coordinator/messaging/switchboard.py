@@ -13,13 +13,13 @@ from mpf_actors.coordinator.dispatcher import Dispatcher
 from mpf_actors.coordinator.messaging.briefing import Briefing, Knowledge
 from mpf_actors.coordinator.messaging.feed import Feed
 from mpf_actors.coordinator.messaging.post import Post
-from mpf_actors.coordinator.messaging.routing import Round, readdressed
+from mpf_actors.coordinator.messaging.routing import Round, readdressed, same_links
 from mpf_actors.coordinator.placement import Placement
 from mpf_actors.exchange.links import Links, Mail
 from mpf_actors.exchange.messages import Kind
 from mpf_actors.exchange.point import Silence
 from mpf_actors.host.job import Job
-from mpf_actors.host.protocol import Moments, Summarise
+from mpf_actors.host.protocol import Moments, Recall, Summarise
 from mpf_actors.partition.dependencies import (
     Ends,
     Routes,
@@ -54,8 +54,6 @@ class Switchboard:
         self._job, self._hosts, self.placement = job, hosts, placement
         #: Which components each sensor reads, as the coordinator sees it. Sensors with a range start with none.
         self.reads = job.structure.reads or Ragged(np.zeros(job.structure.sensors + 1, np.int64), _NOBODY)
-        #: The filtering summaries that the next step starts with.
-        self.mail: list[Mail] = []
         self._briefing = None if knowledge is None else Briefing(job, knowledge)
         self._wanted = self.planned(placement.partition)
         has_range = job.structure.reads is None and not is_self_tasked
@@ -75,6 +73,17 @@ class Switchboard:
         """Until routes first change, all parties know them, as they were given before deployment."""
         self._briefing = self._briefing or Briefing.before_deployment(self._job, self._wanted)
         return self._briefing
+
+    def waiting(self) -> list[Mail]:
+        """The filtering summaries that the next step starts with."""
+        is_kept = self.filtering.mail is None
+        return self.filtering.whole(
+            self._hosts.call(dict.fromkeys(self.placement.filters, Recall())) if is_kept else {}
+        )
+
+    def recall(self) -> None:
+        """Take over the summaries that hosts have kept, before their filters change."""
+        self.filtering.mail = self.waiting()
 
     def planned(self, partition: Partition, filtering: Ends | None = None) -> Routes:
         structure = self._job.structure
@@ -110,20 +119,21 @@ class Switchboard:
     def reconnect(self, changed: Ints, start: Moments | None, step: int) -> None:
         """Connect the hosts along the routes now in force. The `changed` filters have new beliefs."""
         routes, before = self._in_force(), self.filtering
-        if len(changed) or not all(map(_same, routes.filtering, (before.outgoing, before.incoming))):
+        if len(changed) or not all(map(same_links, routes.filtering, (before.outgoing, before.incoming))):
+            mail = self.waiting()
             self._connect_filtering(routes.filtering, start)
-            self._renew_mail(before.outgoing, changed, step)
+            self._renew_mail(mail, before.outgoing, changed, step)
         if not self._is_self_tasked:
             self.connect_sensors(routes, start)
 
-    def _renew_mail(self, before: list[Links], changed: Ints, step: int) -> None:
+    def _renew_mail(self, mail: list[Mail], before: list[Links], changed: Ints, step: int) -> None:
         """A summary that is waiting on a link which goes on stays as it is. Only the other links get new ones."""
         links = self.filtering.outgoing
-        kept = [readdressed(self.mail, before, group, changed) for group in links]
+        kept = [readdressed(mail, before, group, changed) for group in links]
         fresh = np.concatenate([_NOBODY, *(new.pairs[~found] for new, (_, found) in zip(links, kept, strict=True))])
         reports = self._hosts.call({host: Summarise(step, fresh) for host in self.placement.filters})
-        new = self.filtering.collect({host: report.mail for host, report in reports.items()})
-        self.mail = [part.beside(old) for part, (old, _) in zip(new, kept, strict=True)]
+        new = self.filtering.joined({host: report.posted for host, report in reports.items()})
+        self.filtering.mail = [part.beside(old) for part, (old, _) in zip(new, kept, strict=True)]
 
     def _connect_filtering(self, ends: Ends, start: Moments | None) -> None:
         self.filtering, self.forecasting = (
@@ -146,8 +156,3 @@ def shared_readings(job: Job) -> Literal["auto", "skip", "guess"]:
     """What filters do with a reading that involves others too."""
     rule = job.scheme.shared_readings if isinstance(job.scheme, Silence) else "guess"
     return "guess" if rule == "auto" and job.structure.additive else rule
-
-
-def _same(first: list[Links], second: list[Links]) -> bool:
-    columns = ([column for links in some for column in links] for some in (first, second))
-    return first is second or (len(first) == len(second) and all(map(np.array_equal, *columns)))

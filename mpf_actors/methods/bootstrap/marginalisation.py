@@ -33,7 +33,7 @@ def integrated(motion: Motion, neighbours: Summaries, particles: Floats, childre
     means, stds, linear = np.empty((filters, count)), np.empty((filters, count)), np.empty(filters, bool)
     linearised = partial(_linearised, dynamics.batch.structure.methods.transition)
     for kind in dynamics.kinds:
-        rows, streams = kind.call.rows, motion.random.fork("slopes", kind.call.component[:, 0])
+        rows, streams = kind.call.rows, motion.random.fork("slopes", kind.call.component_streams)
         own, parents = dynamics.inputs(kind, particles, children, centres[:, None].copy())
         covariance = _parents_covariance(kind.parents[:, 0], neighbours, roots)
         means[rows], stds[rows], linear[rows] = kind.call(

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Ints, Mask, plain
+from mpf_actors.arrays import Floats, Ints, Mask, Mask, plain
 from mpf_actors.filters.batch import NO_DRAWS
 from mpf_actors.filters.calls import arguments
 from mpf_actors.filters.circle import WIDE, agreeing, shortest
@@ -95,8 +95,14 @@ class Readings(Response):
                 Slopes(self._by_seen(group, view, labels, varied), group.call.rows, group.outputs, sources)
                 for group, view, sources in zip(groups, views, self._sources, strict=True)
             ]
-        self.evidence.evaluations += 2 * varied * points.shape[1] * np.where(sensing.coupled, self.draws, 1)
+        draws = np.where(self.evidence.sensors.coupled, self.draws, 1)
+        self.evidence.evaluations += 2 * points.shape[1] * int(varied @ draws)
         return parts
+
+    @cached_property
+    def _is_read(self) -> Mask:
+        """For each term, and last for the padding of tables of terms."""
+        return np.append(~np.isnan(self.evidence.readings).all(axis=1), False)
 
     @cached_property
     def _sources(self) -> list[Ints]:
@@ -110,7 +116,7 @@ class Readings(Response):
         """Derivatives of the readings by the first argument of `observation`."""
         (seen,), random = group.given, self.evidence.random
         if jacobian := self.jacobian_method("observation"):
-            streams = random.fork("observation", group.call.sensor[:, 0])
+            streams = random.fork("observation", group.call.sensor_streams)
             stated = group.call("observation_jacobian", jacobian, self.clock, streams, seen.shape[1], seen)
             return self.over_draws(declared(stated, group.shape, seen))
 
@@ -119,7 +125,7 @@ class Readings(Response):
             return self.picked(law, (*moved.shape[:2], *self._channels), labels)
 
         slopes = differences(observe, seen, spreads.values, angles_of(group.law, group.outputs.shape[1]))
-        np.maximum.at(varied, group.call.rows, slopes.shape[-1])
+        np.maximum.at(varied, group.call.rows[self._is_read[spreads.terms]], slopes.shape[-1])
         return self.over_draws(slopes)
 
     def _through_sums(
@@ -146,7 +152,7 @@ class Readings(Response):
         structure = self.batch.structure
         states = arguments(points, 1, NO_DRAWS, group.sources, structure.is_vector, stack=False)[:, None]
         scales = arguments(spreads, 1, NO_DRAWS, group.sources, vector=True, stack=False)[:, None]
-        streams = self.evidence.random.fork("contribution", group.call.component.ravel())
+        streams = self.evidence.random.fork("contribution", group.call.component_streams)
         if jacobian := self.jacobian_method("contribution"):
             stated = group.call("contribution_jacobian", jacobian, self.clock, streams, points.shape[1], states)
             return declared(stated, (*group.terms.shape, points.shape[1], *self._channels), states, axis=2), scales
@@ -156,7 +162,7 @@ class Readings(Response):
             added = group.call("contribution", structure.methods.contribution, self.clock, streams, shape[2], moved)
             return np.broadcast_to(added, (*shape, *self._channels)).reshape(*shape, -1)
 
-        np.maximum.at(varied, group.call.rows, scales.shape[-1])
+        np.maximum.at(varied, group.call.rows[self._is_read[group.terms].any(axis=1)], scales.shape[-1])
         return differences(contribute, states, scales, np.zeros((), bool), axis=2), scales
 
     def _by_filter(self, values: np.ndarray, fill: float) -> np.ndarray:

@@ -118,7 +118,7 @@ class Transition(Response):
                 raise TypeError("expected a pair: the derivatives by own, and those by parents")
             return returned
 
-        streams = self.motion.random.fork("transition", group.call.component[:, 0])
+        streams = self.motion.random.fork("transition", group.call.component_streams)
         return group.call("transition_jacobian", pair, self.clock, streams, group.shape[1], *group.given)
 
     def _moved(self, group: Group, argument: int, labels: Ints, moved: Floats) -> Floats:
@@ -133,5 +133,5 @@ def _law(motion: Motion, call: Call, own: Floats, parents: Floats, may_draw: boo
         # Copies, as a model may work in place on arguments that are used again here.
         return fitting(call.batch.structure.methods.transition(own.copy(), parents.copy(), step), own.shape)
 
-    streams = motion.random.fork("transition", call.component[:, 0])
+    streams = motion.random.fork("transition", call.component_streams)
     return call("transition", transition, motion.clock, streams, own.shape[1], own, parents)

@@ -96,7 +96,7 @@ class Innovations:
             means = mean_of(law, shape)
             noise = np.einsum("tgn,tgnij->tgij", weights, covariance_of(law, shape)[read].reshape(*runs, size, size))
         else:  # draws of the readings have the same mean and covariance
-            means, noise = plain(law.sample(self._random.fork("readings", seen.call.sensor[:, 0]), shape)), 0.0
+            means, noise = plain(law.sample(self._random.fork("readings", seen.call.sensor_streams), shape)), 0.0
         present, angles, row = ~np.isnan(readings), angles_of(law, size), weights[:, :, None]
         residuals = np.where(present, readings - means[read].reshape(*runs, size), 0.0)
         centre = np.arctan2(row @ np.sin(residuals), row @ np.cos(residuals)) * angles if angles.any() else 0.0

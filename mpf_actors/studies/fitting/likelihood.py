@@ -13,7 +13,6 @@ from mpf_actors.arrays import Floats
 from mpf_actors.cluster.settings import Runtime
 from mpf_actors.coordinator.outcome import Outcome
 from mpf_actors.errors import InputError, MpfError
-from mpf_actors.host.estimates import Figure
 from mpf_actors.inputs.intake import Row
 from mpf_actors.inputs.scenarios.scenario import Output, Scenario
 from mpf_actors.inputs.source import Source
@@ -46,7 +45,7 @@ class Pass(NamedTuple):
         try:
             for outcome in outcomes:
                 rows.append(np.zeros(len(outcome.partition.owner)))
-                rows[-1][outcome.partition.ids] = outcome.estimates.figures[:, Figure.LOG_LIKELIHOOD]
+                rows[-1][outcome.partition.ids] = outcome.estimates.log_likelihood
                 shares |= outcome.shares_sensors
         except MpfError as error:
             return cls(None, error=error)
@@ -102,6 +101,7 @@ class Likelihood:
         structure = Structure(model if self.calibration is None else calibrated(model, self.calibration))
         structure.support = structure.support or self.support
         session = Session(replace(self.scenario, seed=self.scenario.seed + trial.seed), structure)
+        session.job = replace(session.job, folds=False)
         session.find_origin(self.rows[0])
         return session
 
