@@ -3,6 +3,7 @@
 Messages travel in columns: all summaries of one width between a host and the coordinator are one array.
 """
 
+import secrets
 from typing import Any
 
 import msgpack
@@ -16,6 +17,11 @@ _RECORDS: dict[str, Any] = {"Memory": LinkMemory}  # its name in checkpoints of 
 _DTYPES = {name: np.dtype(name) for name in ("<f8", "<f4", "<f2", "<i8", "|i1", "|b1")}
 _DTYPE_NAMES = {dtype: name for name, dtype in _DTYPES.items()}
 
+_LARGE = 2**16  # bytes, from where on msgpack gives a length in 32 bits
+_LONGEST_BIN = 2**32 - 1
+_BIN_32, _FRAMED = b"\xc6", b"\xc1"  # the second starts nothing in msgpack
+_ELSEWHERE = secrets.token_hex(12)  # a string that no data holds
+
 
 def register(*records: type) -> None:
     """Let some named tuples travel. They go by name, which checkpoints keep, so a rename needs an alias above."""
@@ -26,17 +32,73 @@ register(*(value for value in vars(protocol).values() if isinstance(value, type)
 
 
 def pack(value: Any) -> bytes:
-    return msgpack.Packer(default=_plain, strict_types=True).pack(value)
+    """Large arrays follow the msgpack of the rest. So each is copied once at either end, and may have any size."""
+    outline, buffers = _outlined(value)
+    return b"".join([_FRAMED, len(outline).to_bytes(8), outline, *buffers]) if buffers else outline
 
 
-def unpack(data: bytes) -> Any:
-    """The reverse of `pack`. It builds arrays of numbers and the registered records, and nothing else."""
-    return msgpack.unpackb(data, object_hook=_rebuilt, strict_map_key=False)
+def plain_pieces(value: Any) -> list[bytes | memoryview]:
+    """Pieces that join into plain msgpack. Those of large arrays are views, so write them before these change."""
+    outline, buffers = _outlined(value)
+    first, *others = outline.split(msgpack.packb(_ELSEWHERE))
+    pieces: list[bytes | memoryview] = [first]
+    for buffer, following in zip(buffers, others, strict=True):
+        parts = [buffer]
+        if len(buffer) > _LONGEST_BIN:
+            size = _LONGEST_BIN // 4
+            parts = [buffer[start : start + size] for start in range(0, len(buffer), size)]
+            pieces.append(msgpack.Packer().pack_array_header(len(parts)))
+        for part in parts:
+            pieces += [_BIN_32 + len(part).to_bytes(4), part] if len(part) >= _LARGE else [msgpack.packb(part)]
+        pieces.append(following)
+    return pieces
+
+
+def unpack(data: bytes | memoryview) -> Any:
+    """The reverse of both. It builds arrays of numbers and the registered records, and nothing else."""
+    rest = memoryview(b"")
+
+    def rebuilt(value: dict[Any, Any]) -> Any:
+        nonlocal rest
+        if "array" not in value:
+            return _rebuilt(value)
+        dtype, shape, content = value["array"]
+        if not isinstance(content, str):
+            return np.ndarray(shape, _DTYPES[dtype], _joined(content))
+        array = np.ndarray(shape, _DTYPES[dtype], rest).copy()
+        rest = rest[array.nbytes :]
+        return array
+
+    if data[:1] == _FRAMED:
+        view, end = memoryview(data), 9 + int.from_bytes(data[1:9])
+        data, rest = view[9:end], view[end:]
+    return msgpack.unpackb(data, object_hook=rebuilt, strict_map_key=False)
+
+
+def _outlined(value: Any) -> tuple[bytes, list[memoryview]]:
+    """The msgpack of a value with a mark in place of each large array's bytes, and those bytes in order."""
+    buffers = []
+
+    def plain(value: Any) -> Any:
+        if not isinstance(value, np.ndarray):
+            return _plain(value)
+        if is_large := value.nbytes >= _LARGE:
+            buffers.append(np.ascontiguousarray(value).data.cast("B"))
+        return {"array": [_DTYPE_NAMES[value.dtype], [*value.shape], _ELSEWHERE if is_large else value.tobytes()]}
+
+    return msgpack.Packer(default=plain, strict_types=True).pack(value), buffers
+
+
+def _joined(content: bytes | list[bytes]) -> bytearray:
+    if not isinstance(content, list):
+        return bytearray(memoryview(content))
+    whole = bytearray()
+    while content:  # each part is freed as soon as it is copied
+        whole += content.pop(0)
+    return whole
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return {"array": [_DTYPE_NAMES[value.dtype], [*value.shape], value.tobytes()]}
     if isinstance(value, tuple):
         name = type(value).__name__
         return {"record": [name, *value]} if name in _RECORDS else list(value)
@@ -48,9 +110,6 @@ def _plain(value: Any) -> Any:
 
 
 def _rebuilt(value: dict[Any, Any]) -> Any:
-    if "array" in value:
-        dtype, shape, data = value["array"]
-        return np.ndarray(shape, _DTYPES[dtype], bytearray(memoryview(data)))
     if "record" in value:
         name, *fields = value["record"]
         return _RECORDS[name](*fields)

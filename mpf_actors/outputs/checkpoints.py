@@ -38,22 +38,25 @@ def save(folder: Path, step: int, content: dict[str, Any], durable: bool = True)
     return path
 
 
-def encoded(content: dict[str, Any]) -> bytes:
-    body = wire.pack(content)
-    return _OPENING + msgpack.packb(FORMAT) + msgpack.packb(zlib.crc32(body)) + body
+def encoded(content: dict[str, Any]) -> list[bytes | memoryview]:
+    """The file in pieces, which copy no large array."""
+    body, checksum = wire.plain_pieces(content), 0
+    for piece in body:
+        checksum = zlib.crc32(piece, checksum)
+    return [_OPENING + msgpack.packb(FORMAT) + msgpack.packb(checksum), *body]
 
 
 def load(data: bytes) -> dict[str, Any]:
     """Whatever the bytes are, this builds plain values and arrays of numbers, or raises `Damaged`."""
     numbers = msgpack.Unpacker()
-    numbers.feed(data[len(_OPENING) :][:_LONGEST_NUMBERS] if data.startswith(_OPENING) else b"")
+    numbers.feed(data[len(_OPENING) : len(_OPENING) + _LONGEST_NUMBERS] if data.startswith(_OPENING) else b"")
     try:
         version, checksum = numbers.unpack(), numbers.unpack()
     except (ValueError, TypeError, msgpack.UnpackException):
         raise Damaged("it is cut short, or is no checkpoint") from None
     if version not in (1, FORMAT):
         raise Damaged(f"it has format {version!r:.20}, which this mpf-actors does not know")
-    body = data[len(_OPENING) + numbers.tell() :]
+    body = memoryview(data)[len(_OPENING) + numbers.tell() :]
     if zlib.crc32(body) != checksum:
         raise Damaged("its checksum does not match")
     try:

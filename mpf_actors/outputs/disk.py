@@ -20,7 +20,7 @@ def writing(path: Path) -> Iterator[None]:
         raise MpfError(f"cannot write {path}: {error.strerror or error}{remedy * is_full}") from None
 
 
-def write_whole(path: Path, data: bytes | str | Iterable[str], durable: bool = False) -> None:
+def write_whole(path: Path, data: bytes | str | Iterable[str | bytes | memoryview], durable: bool = False) -> None:
     """The file appears complete or not at all. A durable one also outlives a loss of power."""
     partial = path.with_name(f".{path.name}.partial")
     try:

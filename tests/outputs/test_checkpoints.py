@@ -1,4 +1,5 @@
 import pickle
+import tracemalloc
 import zlib
 from contextlib import suppress
 
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from mpf_actors.host import wire
 from mpf_actors.outputs import checkpoints
 from mpf_actors.outputs.folder import Folder
 from mpf_actors.outputs.text import as_json
@@ -34,6 +36,34 @@ def test_a_checkpoint_is_plain_msgpack_with_a_version_and_a_checksum(sound):
     assert (mark, version, checksum) == ("mpf-actors checkpoint", 2, zlib.crc32(msgpack.packb(content)))
     assert content["particles"] == {"array": ["<f8", [2, 3], np.arange(6.0).tobytes()]}
     np.testing.assert_array_equal(checkpoints.load(sound)["particles"], CONTENT["particles"])
+
+
+@pytest.mark.parametrize("longest", [wire._LONGEST_BIN, 300_001])
+def test_arrays_of_any_size_are_plain_msgpack_within_its_limit(tmp_path, monkeypatch, longest):
+    monkeypatch.setattr(wire, "_LONGEST_BIN", longest)
+    arrays = [np.arange(60_000.0).reshape(3, -1).T, np.arange(3), np.arange(70_001) % 3 == 0, np.arange(9000)]
+    data = checkpoints.save(tmp_path, 1, {"files": {}, "arrays": arrays}).read_bytes()
+    *_, checksum, content = msgpack.unpackb(data, max_bin_len=longest)
+    assert checksum == zlib.crc32(msgpack.packb(content))
+    for array, stored, loaded in zip(arrays, content["arrays"], checkpoints.load(data)["arrays"], strict=True):
+        parts = stored["array"][2]
+        assert (b"".join(parts) if array.nbytes > longest else parts) == array.tobytes()
+        np.testing.assert_array_equal(loaded, array, strict=True)
+        assert loaded.flags.writeable
+
+
+def test_large_arrays_pass_msgpack_by_and_are_copied_once_at_each_end():
+    arrays = [np.arange(70_001) % 3 == 0, np.arange(2), np.arange(1e6), np.arange(40_000).reshape(2, -1).T]
+    size = sum(array.nbytes for array in arrays)
+    tracemalloc.start()
+    try:
+        arrived = wire.unpack(wire.pack(arrays))
+        assert tracemalloc.get_traced_memory()[1] < 2.1 * size
+    finally:
+        tracemalloc.stop()
+    for array, other in zip(arrays, arrived, strict=True):
+        np.testing.assert_array_equal(other, array, strict=True)
+        assert other.flags.writeable and other.flags.aligned and other.flags.c_contiguous
 
 
 def test_every_cut_and_every_flipped_bit_is_noticed(sound):
