@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import fields, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import psutil
 
+from mpf_actors.cluster.cgroups import headroom
 from mpf_actors.coordinator.footprint import BYTES_A_COMPONENT, Demands, footprint
 from mpf_actors.errors import InputError
 from mpf_actors.host.job import Job
@@ -71,8 +71,5 @@ def _refusal(needed: float, free: int, advice: str) -> InputError:
 
 def _available() -> int:
     """Free memory, within the limit of the container if there is one."""
-    free = psutil.virtual_memory().available
-    try:
-        return min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return free
+    free, room = psutil.virtual_memory().available, headroom()
+    return free if room is None else min(free, room)
