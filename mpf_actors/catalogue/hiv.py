@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import mpf_actors as mpf
-from mpf_actors.model.elementary import cached
+from mpf_actors.model.compiling import cached
 
 _MOST_DAYS = 3000
 

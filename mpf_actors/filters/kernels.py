@@ -67,7 +67,8 @@ def reweigh(weights: Floats, log_factors: Floats) -> tuple[Floats, Floats]:
             largest = _largest(after, lanes)
             if largest == -np.inf:
                 log_totals[row] = _sum(after)
-                after[:] = before
+                for index in range(count):  # assigning a whole array takes Numba seconds to compile
+                    after[index] = before[index]
                 continue
             for index in range(count):
                 after[index] = exp(after[index] - largest)
@@ -92,7 +93,8 @@ def _centre(particles: Floats, column: int, weights: Floats, is_angle: bool, dev
     copy_strided(particles.ravel(), column, particles.shape[1], deviations, 0, 1, len(deviations))
     if is_angle:
         mean = math.atan2(_dot(weights, np.sin(deviations)), _dot(weights, np.cos(deviations)))
-        deviations[:] = (deviations - mean + math.pi) % (2 * math.pi) - math.pi
+        for index in range(len(deviations)):
+            deviations[index] = (deviations[index] - mean + math.pi) % (2 * math.pi) - math.pi
         return mean
     mean = _dot(weights, deviations)
     for index in range(len(deviations)):

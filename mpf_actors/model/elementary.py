@@ -4,38 +4,13 @@ NumPy's own take five nanoseconds a value on processors without AVX-512, most of
 """
 
 import math
-import tempfile
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import config, njit, types
+from numba import njit, types
 from numba.extending import intrinsic
 
-
-@cache
-def _passing_folder() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix="mpf-kernels-", ignore_cleanup_errors=True)
-
-
-def cached(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """`njit(cache=True)`, which by itself fails where none of Numba's folders can be written.
-
-    The cache then lasts as long as this process, whose actors share it. With no temporary folder there is none.
-    """
-
-    def compiled(function: Callable[..., Any]) -> Any:
-        with suppress(RuntimeError):
-            return njit(cache=True, **options)(function)
-        with suppress(RuntimeError, OSError):
-            config.CACHE_DIR = _passing_folder().name  # type: ignore[attr-defined]
-            return njit(cache=True, **options)(function)
-        return njit(**options)(function)
-
-    return compiled
-
+from mpf_actors.model.compiling import cached
 
 # Division by zero gives inf or nan, as in NumPy. "contract" allows fused multiply-adds and nothing else.
 kernel = cached(error_model="numpy", fastmath={"contract"})
