@@ -15,6 +15,7 @@ import socket
 from importlib.metadata import version
 from typing import Any
 
+from mpf_actors.cluster.pulse import Pulse
 from mpf_actors.errors import InputError, MpfError
 from mpf_actors.host.host import Host
 from mpf_actors.host.warm_up import warm_up
@@ -27,7 +28,9 @@ class Actor:
         """A spare also loads its kernels now, so that its first step does not have to."""
         self._objection: MpfError | None = None
         try:
-            self._host = Host(unpacked(job, expected_version))
+            work, send_pulse = unpacked(job, expected_version)
+            Pulse(send_pulse)
+            self._host = Host(work)
         except MpfError as error:
             self._objection = error
         if warm and not self._objection:

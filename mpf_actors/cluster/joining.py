@@ -19,7 +19,7 @@ _MOST_SECONDS_TO_CONNECT = 10.0
 _LEAST_SECONDS_TO_ANSWER = 5.0
 _CHILD = """
 import json, signal, sys
-from mpf_actors.cluster.ray_backend import first_contact
+from mpf_actors.cluster.ray_connection import first_contact
 signal.setitimer(signal.ITIMER_REAL, float(sys.argv[2]))
 print("\\nfinding", json.dumps(first_contact(sys.argv[1])), flush=True)
 """

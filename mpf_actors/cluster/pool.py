@@ -7,18 +7,13 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Protocol
 
 from mpf_actors.cluster.settings import Runtime
+from mpf_actors.cluster.supply import Node, Nodes, Supply
 from mpf_actors.errors import InputError, MpfError
 from mpf_actors.host.backend import HostsLost
 
 _SECONDS_TO_START_ONE = 10.0
 _SECONDS_OF_SUSPICION = 120.0  # by when Ray has given up on a node that is really gone
 _SLOWEST_MULTIPLE = 5
-
-
-class Node(NamedTuple):
-    address: str
-    id: str
-    cpus: float
 
 
 class Loss(NamedTuple):
@@ -28,12 +23,8 @@ class Loss(NamedTuple):
     cause: str
 
 
-class Cluster(Protocol):
+class Cluster(Nodes, Protocol):
     """What the pool needs of Ray."""
-
-    def nodes(self) -> list[Node]:
-        """The live nodes that have CPUs."""
-        ...
 
     def free_cpus(self, node: Node) -> float: ...
 
@@ -42,7 +33,10 @@ class Cluster(Protocol):
         ...
 
     def ask(self, calls: Mapping[int, tuple[Any, bytes | None]], seconds: float) -> dict[int, Any]:
-        """Each handle's reply to its request, or a `Loss`. With no request, an actor replies with its facts."""
+        """Each handle's reply to its request, or a `Loss`. With no request, an actor replies with its facts.
+
+        The `seconds` count from when the last of the actors has finished compiling.
+        """
         ...
 
     def kill(self, handle: Any) -> None: ...
@@ -61,6 +55,7 @@ class Pool:
 
     def __init__(self, cluster: Cluster, runtime: Runtime, spares: int) -> None:
         self._cluster, self._runtime, self._wanted_spares = cluster, runtime, spares
+        self._supply = Supply(cluster, runtime)
         self._actors: dict[int, _Member] = {}
         self._spares: list[_Member] = []
         self._starting: list[_Member] = []
@@ -68,7 +63,10 @@ class Pool:
         self._silent_since: dict[Node, float] = {}
 
     def cpus(self) -> int:
-        return max(int(sum(node.cpus for node in usable_nodes(self._cluster, self._runtime.timeout))), 1)
+        return max(int(sum(node.cpus for node in self._supply.nodes())), 1)
+
+    def request(self, cpus: int) -> None:
+        self._supply.request(cpus)
 
     def start(self, count: int) -> dict[int, dict[str, Any]]:
         began, ready, failures = time.monotonic(), dict[int, dict[str, Any]](), 0
@@ -99,7 +97,8 @@ class Pool:
             self._silences = min(self._silences + bool(silent), self._runtime.retries)
             self._suspect(silent)
             raise HostsLost({host: loss.cause for host, loss in losses.items()}, requests)
-        self._slowest = max(self._slowest, time.monotonic() - began)
+        if (seconds := time.monotonic() - began) <= patience:  # or it was compiling, which says nothing of the next
+            self._slowest = max(self._slowest, seconds)
         return {host: _checked(reply) for host, reply in replies.items()}
 
     def settle(self) -> None:
@@ -152,8 +151,9 @@ class Pool:
 
     def _launch(self, members: list[_Member], count: int, warm: bool) -> None:
         """Bring a list up to `count`, on the least loaded nodes. Spares that do not fit are done without."""
-        nodes, each = usable_nodes(self._cluster, self._runtime.timeout), self._runtime.cpus_per_actor
         load = Counter(member.node for member in {*self._actors.values(), *self._spares, *self._starting})
+        nodes = self._supply.nodes(0 if warm else load.total() + count - len(members))
+        each = self._runtime.cpus_per_actor
         long_ago = time.monotonic() - _SECONDS_OF_SUSPICION
         self._silent_since = {node: since for node, since in self._silent_since.items() if since > long_ago}
         while len(members) < count:
@@ -169,16 +169,6 @@ class Pool:
             node = min(roomy, key=lambda node: (self._silent_since.get(node, long_ago), load[node] / node.cpus))
             load[node] += 1
             members.append(_Member(self._cluster.launch(node, each, warm), node))
-
-
-def usable_nodes(cluster: Cluster, seconds: float) -> list[Node]:
-    """The nodes that take work, once there is one. A head started with no CPUs takes none."""
-    deadline = time.monotonic() + seconds
-    while not (nodes := cluster.nodes()):
-        if time.monotonic() > deadline:
-            raise InputError(f"the cluster has had no node with a CPU for {seconds:g} s. Start a worker.")
-        time.sleep(0.2)
-    return sorted(nodes)
 
 
 def _checked(reply: Any) -> Any:

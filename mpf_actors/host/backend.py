@@ -23,6 +23,10 @@ class Backend(Protocol):
 
     def cpus(self) -> int: ...
 
+    def request(self, cpus: int) -> None:
+        """Ask an autoscaling cluster for so many CPUs in all, and wait while they come. `cpus` then says what came."""
+        ...
+
     def start(self, count: int) -> dict[int, dict[str, Any]]:
         """New hosts by number, each with what an event should say of it."""
         ...
@@ -49,6 +53,9 @@ class LocalBackend:
 
     def cpus(self) -> int:
         return 1
+
+    def request(self, cpus: int) -> None:
+        pass
 
     def start(self, count: int) -> dict[int, dict[str, Any]]:
         numbers = range(self._started, self._started + count)

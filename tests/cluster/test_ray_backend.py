@@ -6,7 +6,9 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from time import sleep
 
+import numba.extending
 import psutil
 import pytest
 from cluster.alike import STATEFUL, assert_alike, events
@@ -23,6 +25,22 @@ class Fatal(RingVolatility):
     def observation(self, own, step):
         if step.number == 3:
             os._exit(1)
+        return super().observation(own, step)
+
+
+class SlowToCompile(RingVolatility):
+    def observation(self, own, step):
+        if step.number == 2:
+
+            def slow():
+                pass
+
+            @numba.extending.overload(slow)
+            def _():
+                sleep(3)
+                return lambda: None
+
+            numba.njit(lambda: slow())()
         return super().observation(own, step)
 
 
@@ -106,6 +124,10 @@ class TestOnOneRay:
         assert "died" in causes and "no answer" in causes
         until(lambda: not any(map(is_running, victims)))
         assert capfd.readouterr() == ("", "")
+
+    def test_compiling_for_longer_than_the_timeout_in_mid_run_is_no_hang(self):
+        runtime = {"backend": "ray", "actors": 1, "timeout": 2}
+        assert mpf.run(SlowToCompile(dimension=2), [[0.1, 0.2]] * 2, runtime=runtime).summary["recoveries"] == 0
 
     def test_a_model_that_exits_at_some_step_ends_the_run_with_that(self, tmp_path):
         runtime = {"backend": "ray", "actors": 1, "retries": 1}

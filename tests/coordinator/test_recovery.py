@@ -31,6 +31,12 @@ class Pretend:
     def nodes(self):
         return [FIRST, SECOND]
 
+    def demand(self, bundles):
+        pass
+
+    def scaling(self):
+        return "fixed"
+
     def free_cpus(self, node):
         return self.free
 
