@@ -98,7 +98,8 @@ def _centre(particles: Floats, column: int, weights: Floats, is_angle: bool, dev
     copy_strided(particles.ravel(), column, particles.shape[1], deviations, 0, 1, len(deviations))
     if is_angle:
         mean = math.atan2(_dot(weights, np.sin(deviations)), _dot(weights, np.cos(deviations)))
-        deviations[:] = (deviations - mean + math.pi) % (2 * math.pi) - math.pi
+        for index in range(len(deviations)):
+            deviations[index] = (deviations[index] - mean + math.pi) % (2 * math.pi) - math.pi
         return mean
     mean = _dot(weights, deviations)
     for index in range(len(deviations)):

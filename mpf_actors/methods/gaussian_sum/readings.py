@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Ints, Mask, Mask, plain
+from mpf_actors.arrays import Floats, Ints, Mask, plain
 from mpf_actors.filters.batch import NO_DRAWS
 from mpf_actors.filters.calls import arguments
 from mpf_actors.filters.circle import WIDE, agreeing, shortest

@@ -70,7 +70,7 @@ def fit(
     try:
         with ExitStack() as stack:
             if mapper is not map:
-                from mpf_actors.cluster.ray_backend import connected
+                from mpf_actors.cluster.ray_connection import connected
 
                 stack.enter_context(connected(given.runtime))
             fitting.carry_out(options["starts"], options["passes"], profiled, side_by_side=mapper is not map)
