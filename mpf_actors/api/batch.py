@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 
 from mpf_actors.api.blocks import longest_block
-from mpf_actors.api.recorder import Recorder, layout_of, memory_store
+from mpf_actors.api.recorder import Recorder
 from mpf_actors.api.session import Session
 from mpf_actors.api.stretch import Stretch
+from mpf_actors.api.tabling import layout_of, memory_store
 from mpf_actors.arrays import Floats, Ints
 from mpf_actors.exchange.ledger import Ledger, Traffic
 from mpf_actors.host.estimates import Estimates
@@ -44,7 +45,7 @@ def most_runs(session: Session, steps: int) -> int:
 def run_together(session: Session, source: Source, runs: int) -> list[Result]:
     """The session's run, and those with the next seeds. `source` is the first one's."""
     began, seeds = time.perf_counter(), np.arange(runs)
-    rows = source.simulated(seeds) if source.simulated else (_repeated(row, runs) for row in source.rows)
+    rows = source.simulated(seeds) if source.simulated else (repeated(row, runs) for row in source.rows)
     session.prepare(first := next(rows))
     with closing(session.repeated(seeds)) as batch:
         batch.open(lambda *_, **__: None)
@@ -120,7 +121,7 @@ class _Dealer:
         return parts, np.array([part.totals for part in parts])
 
 
-def _repeated(row: Row, runs: int) -> Row:
+def repeated(row: Row, runs: int) -> Row:
     truth = None if row.truth is None else np.tile(row.truth, runs)
     return row._replace(readings=np.tile(row.readings, runs), truth=truth)
 

@@ -1,8 +1,8 @@
-"""Turns the outcomes of steps into rows, events and sums."""
+"""Turns the outcomes of steps into figures, events and sums."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from functools import cached_property, reduce
+from collections.abc import Callable
+from functools import reduce
 from itertools import compress
 from operator import add
 from typing import Any, NamedTuple
@@ -11,28 +11,23 @@ import numpy as np
 
 from mpf_actors.api import summary
 from mpf_actors.api.diagnostics import Diagnostics
-from mpf_actors.api.diagnostics.sensors import log_densities, sensor_events
+from mpf_actors.api.diagnostics.sensors import sensor_events
 from mpf_actors.api.diagnostics.truth import is_overconfident, overconfidence
 from mpf_actors.api.held_out import HeldOut
 from mpf_actors.api.scores import PositionError, state_sums
 from mpf_actors.api.session import Session
 from mpf_actors.api.stretch import Stretch
+from mpf_actors.api.tabling import Tables
 from mpf_actors.arrays import Floats
 from mpf_actors.coordinator.outcome import Outcome
 from mpf_actors.exchange.ledger import PURPOSES, Ledger
-from mpf_actors.host.estimates import Estimates
 from mpf_actors.inputs.intake import Row
-from mpf_actors.inputs.scenarios.document import fields_of
-from mpf_actors.outputs.covariances import Triangles
-from mpf_actors.outputs.layout import WIDE, Layout
-from mpf_actors.outputs.store import MemoryStore, Store
+from mpf_actors.outputs.store import Store
 from mpf_actors.partition.regrouping import Change
 
 Listener = Callable[[dict[str, Any]], None]
 
 _BYTES = [f"{purpose}_bytes" for purpose in PURPOSES]
-_SIGNALS = ("step", "first", "second", "figure", "value")
-_MOST_LISTED = 2000  # components or sensors whose messages the ledger lists one by one
 _FEWEST_HALVED = 3
 
 
@@ -56,10 +51,10 @@ class Recorder:
         self._sink_positions = PositionError()
         #: How many of a stream's rows were passed over, by reason.
         self.dropped: dict[str, int] = {}
-        self._keeps_spreads = True
+        self._tables = Tables(session, store)
         is_hiding = session.scenario.observations.hold_out
         self._held_out = HeldOut(self._structure, session.scenario.seed) if is_hiding else None
-        #: Whether most steps have nothing for `_keep_rare`.
+        #: Whether steps can be recorded together at all.
         self._is_plain = not (self._held_out or self._lag or session.job.by_sensor)
         store.put("layout", layout)
 
@@ -72,9 +67,7 @@ class Recorder:
         """Steps in which there is nothing to announce go as one. Others are halved until that step stands alone."""
         count, figures = len(stretch.rows), self._figures(stretch)
         if count == 1:
-            outcome, row = stretch.step()
-            self._keep(stretch, figures, self._keep_rare(outcome, row, figures))
-            self._announce(outcome, row)
+            self._record_alone(stretch, figures)
         elif self._is_plain and not self._misses_truth(stretch, figures) and self.diagnostics.passed_quietly(stretch):
             self._keep(stretch, figures, {})
         else:
@@ -88,22 +81,23 @@ class Recorder:
             "diagnostics": self.diagnostics.state,
             "recent": [self._unsmoothed, self._recent],
             "sink_positions": list(self._sink_positions),
-            "spreads": self._keeps_spreads,
+            "spreads": self._tables.keeps_spreads,
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         self.sums, self.diagnostics.state = Counter(snapshot["sums"]), snapshot["diagnostics"]
         self._unsmoothed, self._recent = snapshot["recent"]
         self._sink_positions = PositionError(*snapshot.get("sink_positions", ()))
-        self._keeps_spreads = snapshot.get("spreads", False)  # or their rows would begin in the middle of the run
+        self._tables.keeps_spreads = snapshot.get("spreads", False)
 
     def conclude(
         self, status: str, seconds: dict[str, float], truth_matched: float | None = None, ledger: Ledger | None = None
     ) -> None:
         """`ledger` is the run's own, if the coordinator's is that of a batch."""
         for age, label in reversed(list(enumerate(reversed(self._unsmoothed)))):
-            self._add_pair("smoothed", [label], self._recent[None, :, age])
-        self._record_nodes()
+            self._tables.add_smoothed(self.step - age, label, self._recent[:, age])
+        if radio := self._session.supervisor.coordinator.radio:
+            self._tables.add_nodes(radio)
         self._store.commit()
         session, sums = self._session, self.sums
         found = summary.opening(session, sums, status, self.step)
@@ -140,86 +134,37 @@ class Recorder:
         return bool(is_overconfident(self.step + 1 + np.arange(len(known)), known, covered).any())
 
     def _keep(self, stretch: Stretch, figures: Figures, gained: dict[str, Any]) -> None:
-        """Write the steps, and only then add to the sums what they have `gained`."""
-        store, estimates, labels = self._store, stretch.estimates, [row.label for row in stretch.rows]
-        first, sizes, is_scored = stretch.outcomes[0].clock.number, estimates.effective_sample_size, stretch.is_scored
-        matrices = {"estimates": estimates.mean, "std": estimates.std, **self._spreads(estimates)}
-        if self._structure.dimension <= WIDE:
-            matrices["ess"] = sizes.take(stretch.partition.rows, axis=1)
-        for name, values in (matrices | ({} if stretch.truth is None else {"true_state": stretch.truth})).items():
-            store.add_rows(name, labels, values)
-        if stretch.forecast is not None:
-            self._add_pair("forecast", labels, stretch.forecast)
-        store.add_traffic(first, stretch.traffic)
-        columns: dict[str, Sequence[Any]] = {"step": range(first, first + len(labels)), "time": labels}
-        columns |= {"filters": [sizes.shape[1]] * len(labels), **figures.summed}
+        """Write the steps, and only then add them to the sums, with what else they have `gained`."""
+        sizes, is_scored, count = stretch.estimates.effective_sample_size, stretch.is_scored, len(stretch.rows)
+        columns = {"filters": [sizes.shape[1]] * count, **figures.summed}
         columns |= {"least_ess": sizes.min(axis=1).tolist(), "mean_ess": (sizes.sum(axis=1) / sizes.shape[1]).tolist()}
         sums = figures.summed | {name: [value] for name, value in gained.items()} | {"unscored": (~is_scored).tolist()}
         sums["scored_log_likelihood"] = list(compress(figures.summed["log_likelihood"], is_scored))
         sums["scored_readings"] = stretch.readings_used[is_scored].tolist()
         for view, scores in figures.scores.items():
             errors = zip(scores["squared_error"].tolist(), scores["known"].tolist(), strict=True) if scores else ()
-            columns[f"{view}mse"] = [error / known if known else None for error, known in errors] or [None] * len(
-                labels
-            )
+            columns[f"{view}mse"] = [error / known if known else None for error, known in errors] or [None] * count
             sums |= {view + name: values[is_scored].tolist() for name, values in scores.items()}
-        store.add_records("steps", columns)
-        store.commit()
-        self.step = first + len(labels) - 1
+        self._tables.add(stretch, columns)
+        if len(self._unsmoothed) == self._lag > 0:
+            oldest = stretch.estimates.moments[0, :, -1]
+            self._tables.add_smoothed(self.step + 1 - self._lag, self._unsmoothed[0], oldest)
+        self._store.commit()
+        self.step += count
         for name, terms in sums.items():  # one by one, so that no total depends on where the stretches end
             self.sums[name] = reduce(add, terms, self.sums[name])
         if self._lag:
-            self._unsmoothed, self._recent = [*self._unsmoothed, *labels][-self._lag :], estimates.moments[-1]
+            self._unsmoothed = [*self._unsmoothed, stretch.rows[0].label][-self._lag :]
+            self._recent = stretch.estimates.moments[0]
 
-    def _keep_rare(self, outcome: Outcome, row: Row, figures: Figures) -> dict[str, Any]:
-        """What only a single step can have. Returns what that adds to the sums."""
-        estimates, store, structure = outcome.estimates, self._store, self._structure
-        if self._session.job.by_sensor:
-            store.add_rows("sensor_log_likelihood", [row.label], log_densities(outcome, structure.sensors)[None])
-        if len(self._unsmoothed) == self._lag > 0:
-            self._add_pair("smoothed", self._unsmoothed[:1], estimates.moments[None, :, -1])
-        step = outcome.clock.number
-        if signals := [
-            (step, each.first, each.second, *pair) for each in outcome.verdicts for pair in each.figures.items()
-        ]:
-            store.add_records("signals", dict(zip(_SIGNALS, zip(*signals, strict=True), strict=True)))
+    def _record_alone(self, stretch: Stretch, figures: Figures) -> None:
+        (outcome, row), gained = stretch.step(), {}
         if outcome.sink:
-            truth = None if row.truth is None else row.truth[None]
-            figures.scores["sink_"] = self._scores(outcome.sink.mean[None], outcome.sink.std[None], truth)
+            figures.scores["sink_"] = self._scores(outcome.sink.mean[None], outcome.sink.std[None], stretch.truth)
         if self._held_out and row.hidden:
-            return self._held_out.sums(estimates.mean, estimates.std, row, outcome.clock)
-        return {}
-
-    def _spreads(self, estimates: Estimates) -> dict[str, Floats]:
-        spreads = {}
-        if estimates.covariances is not None and (entries := self._triangles.packed(estimates.covariances)).size:
-            spreads["covariances"] = entries
-        if estimates.quantiles is not None:
-            spreads["quantiles"] = estimates.quantiles.mT.reshape(len(estimates.quantiles), -1)
-        return spreads if self._keeps_spreads else {}
-
-    def _add_pair(self, matrix: str, labels: Sequence[str], moments: np.ndarray) -> None:
-        self._store.add_rows(matrix, labels, moments[..., 0].copy())
-        self._store.add_rows(f"{matrix}_std", labels, moments[..., 1].copy())
-
-    def _record_nodes(self) -> None:
-        radio = self._session.supervisor.coordinator.radio
-        if radio is None:
-            return
-        nodes = radio.nodes
-        columns = {
-            "node": radio.deployment.names,
-            **dict(zip("xy", radio.deployment.positions.T[:2].tolist(), strict=True)),
-            "sent_bytes": nodes.sent.tolist(),
-            "received_bytes": nodes.received.tolist(),
-            "joules": nodes.spent.tolist(),
-            "alive": nodes.alive.astype(int).tolist(),
-        }
-        self._store.add_records("node_load", columns)
-
-    @cached_property
-    def _triangles(self) -> Triangles:
-        return Triangles(self._structure.sizes)
+            gained = self._held_out.sums(outcome.estimates.mean, outcome.estimates.std, row, outcome.clock)
+        self._keep(stretch, figures, gained)
+        self._announce(outcome, row)
 
     def _announce(self, outcome: Outcome, row: Row) -> None:
         if outcome.sink and row.truth is not None and row.is_scored and self._structure.model.position:
@@ -247,23 +192,6 @@ class Recorder:
             self.emit("warning", kind="overconfident", message=message)
         for record in row.events:
             self.emit(**record)
-
-
-def memory_store(session: Session) -> MemoryStore:
-    return MemoryStore(has_totals_only(session))
-
-
-def has_totals_only(session: Session) -> bool:
-    structure, ledger = session.job.structure, session.scenario.output.ledger
-    return ledger == "totals" or (ledger == "auto" and max(structure.components, structure.sensors) > _MOST_LISTED)
-
-
-def layout_of(session: Session) -> dict[str, Any]:
-    network, levels = session.scenario.network, session.scenario.output.quantiles
-    moves = network is not None and network.filters_move
-    zone = session.scenario.observations.time_zone
-    layout = Layout.of(session.job.structure, session.partition, session.deployment, moves, levels)
-    return fields_of(layout) | {"likelihood_by_sensor": session.job.by_sensor, "time_zone": zone}
 
 
 def _described(change: Change) -> dict[str, Any]:

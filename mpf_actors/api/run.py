@@ -13,9 +13,10 @@ from typing import Any
 
 from mpf_actors.api.blocks import blocks
 from mpf_actors.api.checksums import RowChecksums, places_checksum
-from mpf_actors.api.recorder import Listener, Recorder, has_totals_only, layout_of, memory_store
+from mpf_actors.api.recorder import Listener, Recorder
 from mpf_actors.api.session import Session
 from mpf_actors.api.stretch import Stretch
+from mpf_actors.api.tabling import has_totals_only, layout_of, memory_store
 from mpf_actors.cluster.interrupts import uninterrupted
 from mpf_actors.coordinator.memory_guard import refuse_oversized_result
 from mpf_actors.coordinator.outcome import Outcome
@@ -65,9 +66,9 @@ def start(
         is_stream, waits = scenario.observations.is_stream, scenario.observations.max_delay is not None
         received = stack.enter_context(Received(notes_end=waits)) if is_stream and readings is None else None
         source = source_of(scenario, readings, io.BufferedReader(received) if received else None)
-        if out is None:
-            refuse_oversized_result(source.structure, source.steps or 0)
         run = Run(scenario, source, watcher or Watcher())
+        if out is None:
+            refuse_oversized_result(run.session.keeping.structure, (source.steps or 0) // scenario.output.every)
         run.try_out()
         if out is None:
             if received:
@@ -199,13 +200,13 @@ class Run:
         return result
 
     def _store(self, folder: Folder | None, checkpoint: dict[str, Any] | None) -> Store:
-        structure, output = self.source.structure, self._scenario.output
+        structure, output = self.session.keeping.structure, self._scenario.output
         if folder is None:
             return memory_store(self.session)
         headers = None
         if output.tables == "csv" or (output.tables == "auto" and structure.dimension <= WIDE):
             headers = dict.fromkeys(MATRICES, structure.state_names) | {"ess": structure.component_names}
-            headers["sensor_log_likelihood"] = structure.sensor_names
+            headers["sensor_log_likelihood"] = self.source.structure.sensor_names
             headers |= spread_columns(structure.state_names, structure.sizes, output.quantiles)
         folder.begin(headers, has_totals_only(self.session), checkpoint["files"] if checkpoint else {})
         return folder

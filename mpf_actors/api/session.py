@@ -34,6 +34,7 @@ from mpf_actors.model.base import overrides
 from mpf_actors.model.structure import Structure
 from mpf_actors.network.deployment import deploy
 from mpf_actors.network.radio import Radio
+from mpf_actors.outputs.keeping import Keeping
 from mpf_actors.outputs.layout import WIDE
 from mpf_actors.partition.partition import Partition
 from mpf_actors.partition.policy import Fixed
@@ -67,6 +68,7 @@ class Session:
         if policy.pooling and not isinstance(policy, Fixed) and not scenario.scheme.is_ordered:
             method = method.pooled(int(self.partition.members.lengths.max()), min(policy.largest, structure.components))
         output = scenario.output
+        self.keeping = Keeping(structure, output.components, output.every)
         self.job = Job(
             structure,
             method,

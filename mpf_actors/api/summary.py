@@ -39,8 +39,8 @@ def scores(session: Session, sums: Counter[str], store: Store, at_sink: Position
     if not sums["known"]:
         return {}
     found: dict[str, Any] = _state_scores(sums, "")
-    if (structure := session.job.structure).model.position:
-        result, scored = Result(store), slice(sums["unscored"], None)
+    if (structure := session.keeping.structure).model.position:
+        result, scored = Result(store), slice(-(-sums["unscored"] // session.keeping.every), None)
         arrays = (np.asarray(array)[scored][:, structure.position] for array in (result.mean, result.std, result.truth))
         mean, std, truth = arrays
         found |= track_scores(mean, std, truth, session.scenario.output.ospa_cutoff)

@@ -13,6 +13,9 @@ from mpf_actors.host.protocol import Subspaces
 from mpf_actors.partition.localisation import coupling_graph
 from mpf_actors.partition.partition import Partition
 
+#: The share of a host's work by which each of its ends may move, to where fewer links are cut.
+_LEEWAY = 0.1
+
 
 class Placement:
     """`host_of` is indexed by filter id. A filter stays on its host for as long as its id exists."""
@@ -24,14 +27,12 @@ class Placement:
 
     @classmethod
     def first(cls, job: Job, partition: Partition, hosts: Dispatcher, packed: int | None) -> "Placement":
-        """A host for each filter, or `packed` hosts with equal work and coupled filters side by side."""
+        """A host for each filter, or `packed` hosts with about equal work and few links between them."""
         ids, host_of = partition.ids, np.full(len(partition.owner), -1)
         count = min(packed or len(ids), len(ids))
         places = np.arange(len(ids))
         if count < len(ids):
-            order = _neighbourly_order(job, partition) if count > 1 else places.copy()
-            work = np.cumsum(np.multiply(*job.shapes(partition))[order])
-            places[order] = np.unique((work - 1) * count // work[-1], return_inverse=True)[1]
+            places = _dealt(job, partition, count) if count > 1 else 0 * places
         host_of[ids] = np.array(hosts.acquire(places.max() + 1))[places]
         return cls(job, partition, host_of, packed)
 
@@ -68,17 +69,29 @@ class Placement:
         return Traffic(Kind.ESTIMATES, self.partition.ids, np.full(len(numbers), COORDINATOR), 8 * numbers)
 
 
-def _neighbourly_order(job: Job, partition: Partition) -> Ints:
-    """The filters in an order that keeps coupled ones close: their own, unless Cuthill–McKee finds a better."""
+def _dealt(job: Job, partition: Partition, count: int) -> Ints:
+    """Each filter's place among `count` hosts: stretches of their own order, or of Cuthill–McKee's if better."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    firsts, seconds = (partition.rows[ends] for ends in coupling_graph(job.structure).nonzero())
-    count = len(partition.ids)
-    graph = csr_array((np.ones(len(firsts)), (firsts, seconds)), shape=(count, count))
+    ends, filters = partition.rows[np.array(coupling_graph(job.structure).nonzero())], len(partition.ids)
+    graph, work = (
+        csr_array((np.ones(ends.shape[1]), ends), shape=(filters, filters)),
+        np.multiply(*job.shapes(partition)),
+    )
 
-    def stretch(order: Ints) -> float:
-        places = np.argsort(order)
-        return np.sqrt(np.abs(places[firsts] - places[seconds])).sum()
+    def cut(order: Ints) -> Ints:
+        ranks, before = np.argsort(order), np.cumsum(work[order]) - work[order]
+        first, last = np.sort(ranks[ends], axis=0)
+        crossing = np.cumsum(
+            np.bincount(first + 1, minlength=filters + 1) - np.bincount(last + 1, minlength=filters + 1)
+        )
+        share, cuts = work.sum() / count, []
+        for even in share * np.arange(1, count):
+            low, middle = np.searchsorted(before, [even - _LEEWAY * share, even])
+            near = np.arange(low, max(np.searchsorted(before, even + _LEEWAY * share, side="right"), middle + 1))
+            cuts.append(near[np.lexsort((np.abs(near - middle), crossing[near]))[0]])
+        return np.unique(np.searchsorted(np.sort(cuts), ranks, side="right"), return_inverse=True)[1]
 
-    return min(np.arange(count), reverse_cuthill_mckee(graph).astype(np.int64), key=stretch)
+    orders = np.arange(filters), reverse_cuthill_mckee(graph).astype(np.int64)
+    return min(map(cut, orders), key=lambda places: np.count_nonzero(places[ends[0]] != places[ends[1]]))

@@ -44,12 +44,14 @@ class Supervisor:
         return outcome
 
     def look_ahead(self, coming: Sequence[tuple[Floats, float, Floats]]) -> None:
-        """It only saves calls to actors. If one of the steps fails, all are left to be taken singly, up to that one."""
-        if self._can_lose and len(coming) > 1:
-            try:
-                self.surviving(lambda: self.coordinator.look_ahead(coming))
-            except (ModelError, InputError):
-                self.surviving(self._replay)
+        """It only saves calls to actors. So after any fault the steps are left to go singly, which finds its step."""
+        if not self._can_lose or len(coming) == 1:
+            return
+        untried = [coming]
+        try:
+            self.surviving(lambda: self.coordinator.look_ahead(untried.pop()) if untried else None)
+        except (ModelError, InputError):
+            self.surviving(self._replay)
 
     @property
     def is_cheap_to_save(self) -> bool:

@@ -1,8 +1,7 @@
 """The one time loop: it drives the rounds, routes summaries, and lets the policy split and merge filters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from mpf_actors.coordinator.dispatcher import Dispatcher
 from mpf_actors.coordinator.messaging.feed import gathered
 from mpf_actors.coordinator.messaging.post import Post
 from mpf_actors.coordinator.messaging.rounding import Origins, Rounding, Sent
-from mpf_actors.coordinator.messaging.routing import ALL_KEPT
 from mpf_actors.coordinator.messaging.switchboard import Switchboard, Tasker
 from mpf_actors.coordinator.migration import Arrivals
 from mpf_actors.coordinator.mobility.moves import Mobility, Whereabouts
@@ -109,7 +107,7 @@ class Coordinator:
         outcome.readings_used -= sum(batch.unused for batch in outcome.by_sensor)
         outcome.shares_sensors = board.feed.is_shared
         if self.job.method.horizon:
-            outcome.forecast = self._forecast(clock)
+            outcome.forecast = board.forecast(clock, post)
         every = self.radio.estimates_every if self.radio else 1
         heard = self._report(outcome, is_due=checking or is_steered or bool(every and clock.number % every == 0))
 
@@ -134,19 +132,12 @@ class Coordinator:
         It is for a run with no network, whose routes never change. Those steps must then follow. They go as ever,
         but find the hosts' replies waiting.
         """
-        job, board, clock = self.job, self.board, Clock(self.steps, self.time, 0.0, np.zeros(0))
-        is_apart = board.filtering.is_within_hosts and board.predictive.is_within_hosts and not board.filtering.mail
-        if not (self.steps and is_apart) or job.method.horizon or job.scheme.on_demand:
-            return
-        calls: list[Mapping[int, protocol.Command[Any]]] = []
-        for readings, time, inputs in coming:
-            clock = self._clock(clock.number, clock.time, time, inputs)
-            feed = board.feed.whole(readings.reshape(-1, job.structure.channels))
-            if board.predictive.outgoing:
-                calls.append(dict.fromkeys(feed, protocol.Predict(clock, ALL_KEPT)))
-            command = protocol.Update if board.predictive.outgoing else protocol.Advance
-            calls.append({host: command(clock, ALL_KEPT, own, False) for host, own in feed.items()})
-        self.hosts.call_ahead(calls)
+        if self.steps and self.board.is_within_hosts:
+            clock, calls = Clock(self.steps, self.time, 0.0, np.zeros(0)), []
+            for readings, time, inputs in coming:
+                clock = self._clock(clock.number, clock.time, time, inputs)
+                calls += self.board.calls_within_hosts(clock, readings)
+            self.hosts.call_ahead(calls)
 
     def snapshot(self) -> Snapshot:
         saved = self.hosts.call({host: protocol.Save() for host in self.placement.filters if self.steps}).values()
@@ -228,17 +219,6 @@ class Coordinator:
     def _gather(self, reports: dict[int, Report]) -> Estimates:
         parts = [report.estimates for report in reports.values()]
         return Estimates.joined(parts, self.placement.coordinates, self.placement.rows, self.job.folds)
-
-    def _forecast(self, clock: Clock) -> Floats:
-        """Propagate on, with a round of summaries for each step. The last interval and inputs are taken to hold."""
-        horizon, hosts, round_ = self.job.method.horizon, self.placement.filters, self.board.forecasting
-        mail = dict.fromkeys(hosts, protocol.Delivery([]))
-        for ahead in range(horizon):
-            later = clock.later(ahead)
-            round_.collect(self.hosts.call({host: protocol.Forecast(ahead, later, mail[host]) for host in hosts}))
-            mail = round_.deliver(self._post)
-        ends = self.hosts.call({host: protocol.Conclude(clock.later(horizon), mail[host]) for host in hosts})
-        return self.placement.coordinates.joined(list(ends.values()))
 
     def _report(self, outcome: Outcome, is_due: bool) -> Mask | None:
         """Send the estimates to the sink if they are due, and say which filters it has heard; None if all."""

@@ -85,8 +85,8 @@ class Folder:
         records = zip(*(columns.get(name, repeat(None)) for name in self._columns[table]), strict=False)
         self._append(f"{table}.csv", "".join(map(line, records)), self._columns[table])
 
-    def add_traffic(self, first: int, traffic: Sequence[list[Traffic]]) -> None:
-        text = "".join(traffic_text(*step, self._totals_only) for step in enumerate(traffic, first))
+    def add_traffic(self, steps: Sequence[int], traffic: Sequence[list[Traffic]]) -> None:
+        text = "".join(traffic_text(*pair, self._totals_only) for pair in zip(steps, traffic, strict=True))
         self._append("traffic.csv", text, HEADER.encode())
 
     def add_event(self, event: Mapping[str, Any]) -> None:
@@ -158,8 +158,8 @@ class Folder:
                 yield json.loads(text)
 
     def steps(self) -> int:
-        """How many steps are whole."""
-        return max(sum(1 for _ in self._lines("steps.csv")) - 1, 0)
+        """The number of the last whole step that was kept."""
+        return max((sum(1 for _ in self._lines("steps.csv")) - 2) * self.get("layout").get("every", 1) + 1, 0)
 
     def get(self, document: str) -> dict[str, Any]:
         path = self.path / f"{document}.json"

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mpf_actors.arrays import Ints, run_starts
-from mpf_actors.model.structure import Structure
 from mpf_actors.network.deployment import Deployment
+from mpf_actors.outputs.keeping import Keeping
 from mpf_actors.partition.partition import Partition
 
 FORMAT = 1
@@ -51,6 +51,8 @@ class Layout:
     filters_move: bool = False
     #: Of the steps' times that state none.
     time_zone: str | None = None
+    #: The tables have one step in so many.
+    every: int = 1
 
     @property
     def sizes(self) -> Ints:
@@ -62,13 +64,14 @@ class Layout:
     @classmethod
     def of(
         cls,
-        structure: Structure,
+        keeping: Keeping,
         partition: Partition,
         deployment: Deployment | None,
         filters_move: bool = False,
         levels: Sequence[float] = (),
     ) -> "Layout":
-        model, details = structure.model, dict[str, Any]()
+        structure, details = keeping.structure, dict[str, Any]()
+        model = structure.model
         if structure.dimension <= WIDE:
             details = {
                 "state_names": structure.state_names,
@@ -76,7 +79,7 @@ class Layout:
                 "starts": structure.starts.tolist(),
                 "angles": np.flatnonzero(structure.angles).tolist(),
                 "position": structure.position.tolist() if model.position else [],
-                "component_positions": _listed(model.component_positions),
+                "component_positions": _listed(model.component_positions, keeping.components),
                 "sensor_positions": _listed(structure.sensor_positions),
             }
         if deployment:
@@ -94,7 +97,8 @@ class Layout:
             model=type(model).__name__,
             dimension=structure.dimension,
             components=structure.components,
-            first_partition=partition.owner.tolist(),
+            first_partition=partition.owner[keeping.components].tolist(),
+            every=keeping.every,
             size_runs=np.column_stack([structure.sizes[runs], np.diff(runs, append=structure.components)]).tolist(),
             quantile_levels=list(levels),
             filters_move=filters_move,
@@ -102,5 +106,5 @@ class Layout:
         )
 
 
-def _listed(positions: Any) -> list[list[float]]:
-    return [] if positions is None else np.asarray(positions, float).tolist()
+def _listed(positions: Any, rows: Ints | slice = slice(None)) -> list[list[float]]:
+    return [] if positions is None else np.asarray(positions, float)[rows].tolist()

@@ -112,17 +112,17 @@ class Result:
     @cached_property
     def steps(self) -> "pl.DataFrame":
         """A row a step: likelihood, sample sizes, evaluations, and bytes by purpose."""
-        return self._store.table("steps", self._stride)
+        return self._table("steps")
 
     @cached_property
     def traffic(self) -> "pl.DataFrame":
         """The ledger."""
-        return self._store.table("traffic", self._stride)
+        return self._table("traffic")
 
     @cached_property
     def signals(self) -> "pl.DataFrame":
         """The figures that the policy weighed: `step`, `first`, `second`, `figure` and `value`."""
-        return self._store.table("signals", self._stride)
+        return self._table("signals")
 
     @cached_property
     def nodes(self) -> "pl.DataFrame":
@@ -180,6 +180,9 @@ class Result:
     @cached_property
     def _covariances(self) -> Floats | None:
         return self._store.matrix("covariances", self._stride) if self.layout.size_runs else None
+
+    def _table(self, name: str) -> "pl.DataFrame":
+        return self._store.table(name, self._stride * self.layout.every)
 
     def _moments(self, name: str) -> Moments | None:
         mean, std = (self._store.matrix(matrix, self._stride) for matrix in (name, f"{name}_std"))

@@ -22,9 +22,7 @@ class Store(Protocol):
 
     def add_records(self, table: str, columns: Mapping[str, Sequence[Any]]) -> None: ...
 
-    def add_traffic(self, first: int, traffic: Sequence[list[Traffic]]) -> None:
-        """That of each step from the `first` on."""
-        ...
+    def add_traffic(self, steps: Sequence[int], traffic: Sequence[list[Traffic]]) -> None: ...
 
     def add_event(self, event: Mapping[str, Any]) -> None: ...
 
@@ -55,15 +53,15 @@ class MemoryStore:
         self._documents: dict[str, dict[str, Any]] = {}
 
     def add_rows(self, matrix: str, labels: Sequence[str], values: Floats) -> None:
-        self._rows[matrix].append(values)
+        self._rows[matrix].append(np.ascontiguousarray(values))  # a view would keep all that it is cut from
 
     def add_records(self, table: str, columns: Mapping[str, Sequence[Any]]) -> None:
         for name, values in columns.items():
             self._columns[table].setdefault(name, []).extend(values)
 
-    def add_traffic(self, first: int, traffic: Sequence[list[Traffic]]) -> None:
-        steps = enumerate(traffic, first)
-        self._traffic += [traffic_text(*step, True) for step in steps] if self._totals_only else steps
+    def add_traffic(self, steps: Sequence[int], traffic: Sequence[list[Traffic]]) -> None:
+        pairs = zip(steps, traffic, strict=True)
+        self._traffic += [traffic_text(*pair, True) for pair in pairs] if self._totals_only else pairs
 
     def add_event(self, event: Mapping[str, Any]) -> None:
         self._events.append(dict(event))

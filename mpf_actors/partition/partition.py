@@ -66,7 +66,7 @@ class Blocks:
     def partition(self, structure: Structure) -> Partition:
         labels = np.full(structure.components, -1)
         for label, group in enumerate(self.groups):
-            for component in _numbers(group, structure):
+            for component in numbers_of(group, structure, "partition.groups"):
                 if labels[component] >= 0:
                     raise InputError(f"partition.groups: component {component} stands twice")
                 labels[component] = label
@@ -78,13 +78,12 @@ class Blocks:
         return Partition.labelled(labels)
 
 
-def _numbers(group: Sequence[int | str], structure: Structure) -> list[int]:
+def numbers_of(group: Sequence[int | str], structure: Structure, key: str) -> list[int]:
+    """Of the components that some key lists by number or name."""
     for member in group:
         if isinstance(member, str) and member not in structure.component_names:
             hint = suggestion(member, structure.component_names)
-            raise InputError(f'partition.groups: no component is called "{member}". {hint}')
+            raise InputError(f'{key}: no component is called "{member}". {hint}')
         if isinstance(member, int) and not 0 <= member < structure.components:
-            raise InputError(
-                f"partition.groups: there is no component {member}; they are 0 to {structure.components - 1}"
-            )
+            raise InputError(f"{key}: there is no component {member}; they are 0 to {structure.components - 1}")
     return [structure.component_names.index(member) if isinstance(member, str) else member for member in group]

@@ -24,9 +24,9 @@ class Overview:
     def __init__(self, whole: Result) -> None:
         self.layout, self.summary, self._whole = whole.layout, whole.summary, whole
         most = int(np.clip(_MOST_CELLS // self.layout.dimension, _FEWEST_STEPS, _MOST_STEPS))
-        self.length: int = self.summary["steps"] if self.summary else len(whole.steps)
-        self._thin(self.length / most)
-        if (rows := len(self.result.steps) * self.stride) < self.length:  # the caller has thinned it already
+        self.length: int = self.summary["steps"] if self.summary else len(whole.steps) * self.layout.every
+        self._thin((kept := -(-self.length // self.layout.every)) / most)
+        if (rows := len(self.result.steps) * self.stride) < kept:  # the caller has thinned it already
             self._thin(rows / most)
 
     def _thin(self, least: float) -> None:

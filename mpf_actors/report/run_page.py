@@ -65,7 +65,8 @@ def _subtitle(run: Overview) -> str:
     layout = run.layout
     text = f"{counted(run.length, 'step')} of {counted(layout.components, 'component')}"
     text += f" with {layout.dimension:,} coordinates" * (layout.dimension != layout.components)
-    return f"{text}." + f" Plots show one step in {run.stride:,}; figures and tables count them all." * (run.stride > 1)
+    stride = run.stride * layout.every
+    return f"{text}." + f" Plots show one step in {stride:,}; figures and tables count them all." * (stride > 1)
 
 
 def _unfinished(run: Overview) -> list[str]:

@@ -16,6 +16,7 @@ LOSSY = {"loss": 0.2, "burst": 2.0, "retries": 1}
 CASES = {
     "ring": (RING, {}),
     "uneven blocks": (RING, {"partition": {"groups": [[0, 4], [2, 3, 6]]}, "exchange": {"scheme": "particles"}}),
+    "lossy forecasts": (RING, {"network": LOSSY, "filter": {"horizon": 2}, "partition": {"groups": [[0, 4]]}}),
     "lossy ring": (RING, {"network": LOSSY, "exchange": {"threshold": 0.4, "resolution": 0.1}}),
     "targets": (TARGETS, {}),
     "powers in range": (TARGETS, {"model": {"superposition": "powers", "sensing_range": 200}}),

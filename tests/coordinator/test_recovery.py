@@ -4,6 +4,7 @@ import itertools
 from collections import Counter
 from dataclasses import dataclass
 
+import numpy as np
 import pytest
 from cluster.alike import STATEFUL, assert_alike, events
 
@@ -66,7 +67,7 @@ class Pretend:
 def run_on(monkeypatch, tmp_path):
     folders = (tmp_path / str(number) for number in itertools.count())
 
-    def run(cluster, **runtime):
+    def run(cluster, scenario=STATEFUL, **runtime):
         def backend(session):
             cluster.job = session.job
             return Pool(cluster, session.scenario.runtime, spares=1)
@@ -74,7 +75,7 @@ def run_on(monkeypatch, tmp_path):
         with monkeypatch.context() as patches:
             patches.setattr(Session, "_backend", backend)
             settings = {"actors": "per-filter", "checkpoint_every": 5} | runtime
-            return mpf.run(STATEFUL, out=next(folders), runtime=settings)
+            return mpf.run(scenario, out=next(folders), runtime=settings)
 
     return run
 
@@ -177,3 +178,45 @@ def test_spares_give_way_where_cpus_are_short(run_on, calm):
 def test_cpus_held_by_other_work_are_named(run_on):
     with pytest.raises(mpf.InputError, match="other work holds the CPUs"):
         run_on(Pretend(lambda *_: Loss("silent", "gave no answer"), free=0.0), cpus_per_actor=1)
+
+
+PAIRS = {"name": "linear_gaussian", "observation_matrix": np.kron(np.eye(2), [[1, 1], [0, 1]]).tolist()}
+APART = {
+    "a ring on one actor": ({"model": {"name": "ring_volatility", "dimension": 5}, "exchange": {"threshold": 0.3}}, 1),
+    "shared sensors on two": ({"model": PAIRS}, 2),
+}
+
+
+@pytest.mark.parametrize("case", APART)
+def test_hosts_that_need_no_word_take_many_steps_in_a_call_and_survive_a_death_in_any(run_on, tmp_path, case):
+    scenario, actors = APART[case]
+    scenario = scenario | {"steps": 40, "filter": {"particles": 30}, "output": {"report": False}}
+    calm, runtime = mpf.run(scenario, out=tmp_path / "calm"), {"actors": actors, "checkpoint_every": 20}
+    assert_alike(run_on(counted := Pretend(), scenario, **runtime).folder, calm.folder)
+    assert counted.calls < 30 * actors  # a call a round would be 40 or 80 each
+    for call in range(1, counted.calls + 1, actors):
+        assert_alike(run_on(dying_at(call), scenario, **runtime).folder, calm.folder)
+
+
+def test_a_fault_among_the_steps_of_one_call_keeps_those_before_it(run_on, tmp_path):
+    (tmp_path / "late.py").write_text(
+        "from mpf_actors.catalogue.ring_volatility import RingVolatility\n"
+        "class Late(RingVolatility):\n"
+        "    def transition(self, own, parents, step): return own + 1 // (14 - step.number)\n"
+    )
+    (tmp_path / "readings.csv").write_text("".join(["time,a\n", *(f"{time},0.5\n" for time in range(30))]))
+    scenario = {"model": {"name": f"{tmp_path}/late.py:Late", "dimension": 1}}
+    scenario["observations"] = {"file": tmp_path / "readings.csv"}
+    with pytest.raises(mpf.ModelError, match="step 14"):
+        run_on(Pretend(), scenario, actors=1, checkpoint_every=100)
+    assert len(mpf.load(tmp_path / "0").mean) == 13
+
+
+def test_a_wide_ring_sends_little_more_than_its_readings_and_estimates(run_on):
+    ring = {"model": {"name": "ring_volatility", "dimension": 12_000}, "filter": {"particles": 8}}
+    ring["output"] = {"report": False, "every": 100}
+    runs = [run_on(Pretend(), ring | {"steps": steps}, actors=2, checkpoint_every=100) for steps in (4, 12)]
+    short, long = (result.summary["bytes"] for result in runs)
+    assert 8 + 16 < (long["ray"] - short["ray"]) / (8 * 12_000) <= 35
+    assert long["exchange"] > 12 * 12_000 * 16  # though only two summaries a step left their host
+    assert runs[1].summary["log_likelihood"] == mpf.run(ring, steps=12).summary["log_likelihood"]

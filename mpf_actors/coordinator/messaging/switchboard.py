@@ -4,22 +4,35 @@ The coordinator plans routes from what it knows. On a network that can lose its 
 what `briefing` says has arrived.
 """
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import numpy as np
 
-from mpf_actors.arrays import Ints, Ragged
+from mpf_actors.arrays import Floats, Ints, Ragged
 from mpf_actors.coordinator.dispatcher import Dispatcher
 from mpf_actors.coordinator.messaging.briefing import Briefing, Knowledge
 from mpf_actors.coordinator.messaging.feed import Feed
 from mpf_actors.coordinator.messaging.post import Post
-from mpf_actors.coordinator.messaging.routing import Round, readdressed, same_links
+from mpf_actors.coordinator.messaging.routing import ALL_KEPT, Round, readdressed, same_links
 from mpf_actors.coordinator.placement import Placement
 from mpf_actors.exchange.links import Links, Mail
 from mpf_actors.exchange.messages import Kind
 from mpf_actors.exchange.point import Silence
+from mpf_actors.filters.batch import Clock
 from mpf_actors.host.job import Job
-from mpf_actors.host.protocol import Moments, Recall, Summarise
+from mpf_actors.host.protocol import (
+    Advance,
+    Command,
+    Conclude,
+    Delivery,
+    Forecast,
+    Moments,
+    Predict,
+    Recall,
+    Summarise,
+    Update,
+)
 from mpf_actors.partition.dependencies import (
     Ends,
     Routes,
@@ -84,6 +97,31 @@ class Switchboard:
     def recall(self) -> None:
         """Take over the summaries that hosts have kept, before their filters change."""
         self.filtering.mail = self.waiting()
+
+    @property
+    def is_within_hosts(self) -> bool:
+        """Whether, if nothing is lost, the hosts need only the readings for the next step."""
+        is_apart = self.filtering.is_within_hosts and self.predictive.is_within_hosts and not self.filtering.mail
+        return is_apart and not (self._job.method.horizon or self._job.scheme.on_demand)
+
+    def calls_within_hosts(self, clock: Clock, readings: Floats) -> list[Mapping[int, Command[Any]]]:
+        """Those that such a step makes."""
+        feed = self.feed.whole(readings.reshape(-1, self._job.structure.channels))
+        if not self.predictive.outgoing:
+            return [{host: Advance(clock, ALL_KEPT, own, False) for host, own in feed.items()}]
+        updates = {host: Update(clock, ALL_KEPT, own, False) for host, own in feed.items()}
+        return [dict.fromkeys(feed, Predict(clock, ALL_KEPT)), updates]
+
+    def forecast(self, clock: Clock, post: Post) -> Floats:
+        """Propagate on, with a round of summaries for each step. The last interval and inputs are taken to hold."""
+        horizon, hosts = self._job.method.horizon, self.placement.filters
+        mail = dict.fromkeys(hosts, Delivery([]))
+        for ahead in range(horizon):
+            later = clock.later(ahead)
+            self.forecasting.collect(self._hosts.call({host: Forecast(ahead, later, mail[host]) for host in hosts}))
+            mail = self.forecasting.deliver(post)
+        ends = self._hosts.call({host: Conclude(clock.later(horizon), mail[host]) for host in hosts})
+        return self.placement.coordinates.joined(list(ends.values()))
 
     def planned(self, partition: Partition, filtering: Ends | None = None) -> Routes:
         structure = self._job.structure

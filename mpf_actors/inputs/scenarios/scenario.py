@@ -39,7 +39,7 @@ from mpf_actors.parameters import (
 )
 from mpf_actors.partition import POLICIES
 from mpf_actors.partition.partition import Blocks
-from mpf_actors.partition.policy import Policy
+from mpf_actors.partition.policy import Fixed, Policy
 
 FORMAT = 1
 _SECTIONS = ("model", "observations", "filter", "exchange", "partition", "network", "output", "runtime")
@@ -63,6 +63,9 @@ class Output:
     likelihood_by_sensor: bool = False
     #: The levels at which each coordinate's quantiles are kept.
     quantiles: tuple[Annotated[float, Gt(0), Lt(1)], ...] = ()
+    #: Keep only these components, by number or name, and only every so many steps.
+    components: tuple[int | str, ...] = ()
+    every: Count = 1
 
     def __post_init__(self) -> None:
         if len(set(self.quantiles)) < len(self.quantiles):
@@ -87,6 +90,10 @@ class Scenario:
 
     def __post_init__(self) -> None:
         refuse_oversized_model(self.model, self.method)
+        if self.output.components and (self.network or not isinstance(self.policy, Fixed)):
+            raise InputError(
+                "output.components: the records of a policy and of a network are of all components. Use output.every."
+            )
 
     @classmethod
     def of(cls, document: Document, model: Model | None = None) -> "Scenario":
@@ -126,6 +133,7 @@ class Scenario:
         dotted = {f"{name}.{key}": value for name, section in sections.items() for key, value in section.items()}
         dotted |= {"network": self.network is not None, "output.tables": self.output.tables}
         dotted["output.quantiles"] = list(self.output.quantiles)
+        dotted |= {"output.components": list(self.output.components), "output.every": self.output.every}
         dotted["observations.hold_out"] = self.observations.hold_out
         return {"seed": self.seed} | {key: zlib.crc32(repr(_unplaced(value)).encode()) for key, value in dotted.items()}
 

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpf_actors.api.session import Session
 from mpf_actors.arrays import Floats, Ints, distinct, find
 from mpf_actors.coordinator.outcome import Outcome
 from mpf_actors.filters.likelihood import Evidence
@@ -21,7 +20,6 @@ from mpf_actors.methods.ensemble import ParticlePaths
 from mpf_actors.model.random import Random
 from mpf_actors.partition.policy import Fixed
 from mpf_actors.studies.fitting.likelihood import Likelihood, Pass, Trial
-from mpf_actors.studies.fitting.per_particle import Fetch, PerParticleModel
 
 _STEPS_COMPARED, _NUDGE = 10, 0.05
 #: The share of the way to the mean of all filters that each filter's copy of a shared parameter goes at each step.
@@ -33,6 +31,12 @@ class Uses(NamedTuple):
 
     filters: Ints
     entries: Ints
+    #: Whether the test below held to the last step. Chaos can part the two runs over a last digit.
+    is_exact: bool
+
+
+def can_iterate(likelihood: Likelihood) -> bool:
+    return isinstance(likelihood.scenario.method, Bootstrap) and isinstance(likelihood.scenario.policy, Fixed)
 
 
 def found_uses(likelihood: Likelihood, point: Floats) -> Uses | None:
@@ -40,10 +44,7 @@ def found_uses(likelihood: Likelihood, point: Floats) -> Uses | None:
 
     The test is that other values, given particle by particle, do just what a model made with those values does.
     """
-    scenario, count = likelihood.scenario, len(point)
-    if not isinstance(scenario.method, Bootstrap) or not isinstance(scenario.policy, Fixed):
-        return None
-    likelihood, other, keys = _plainly(likelihood), point + _NUDGE, set[int]()
+    likelihood, other, count, keys = _plainly(likelihood), point + _NUDGE, len(point), set[int]()
     values = likelihood.unknowns.values(other)
 
     def fetch(filters: Ints, entries: Ints, samples: int) -> Floats:
@@ -51,11 +52,12 @@ def found_uses(likelihood: Likelihood, point: Floats) -> Uses | None:
         keys.update(asked.ravel().tolist())
         return np.repeat(values[asked % count, None], samples, axis=-1)
 
-    brief = replace(likelihood, rows=likelihood.rows[:_STEPS_COMPARED])
-    found, expected = Pass.of(_outcomes(likelihood, Trial(point), fetch)).terms, brief(Trial(other)).terms
-    if not keys or found is None or expected is None or not np.allclose(found[: len(expected)], expected, 1e-6, 1e-6):
+    found = Pass.of(likelihood.outcomes(Trial(point), fetch))[0].terms
+    if not keys or found is None or (expected := likelihood([Trial(other)])[0].terms) is None:
         return None
-    return Uses(*np.divmod(np.array(sorted(keys)), count))
+    agrees = np.isclose(found, expected, 1e-6, 1e-6)
+    filters, entries = np.divmod(np.array(sorted(keys)), count)
+    return Uses(filters, entries, bool(agrees.all())) if agrees[:_STEPS_COMPARED].all() else None
 
 
 class Swarm:
@@ -72,11 +74,11 @@ class Swarm:
     def passed(self, task: tuple[float, int]) -> tuple["Swarm", Pass]:
         """The swarm after a pass with some seed, over which the walk has some standard deviation."""
         swarm = copy.copy(self)
-        done = Pass.of(swarm._walked(*task))
+        (done,) = Pass.of(swarm._walked(*task))
         return (Swarm(self._likelihood, self._uses, self.mean) if done.error else swarm), done
 
     def _walked(self, spread: float, seed: int) -> Iterator[Outcome]:
-        likelihood, (filters, entries), means = self._likelihood, self._uses, []
+        likelihood, (filters, entries, _), means = self._likelihood, self._uses, []
         random = Random(likelihood.scenario.seed + seed, self._keys).fork("parameters")
         ancestors = np.zeros((filters.max() + 1, self._count), np.int64)
         method = _Traced(**vars(likelihood.scenario.method), ancestors=ancestors)
@@ -88,7 +90,7 @@ class Swarm:
             self._values = likelihood.unknowns.values(self._points, entries)
 
         perturb(spread / 2)  # or a parameter of the prior would hardly vary
-        for outcome in _outcomes(traced, Trial(self.mean, seed), self._fetch):
+        for outcome in traced.outcomes(Trial(self.mean, seed), self._fetch):
             self._points = self._points.take(firsts + ancestors[filters])
             own = self._points.mean(axis=1)
             means.append(np.bincount(entries, own, len(self.mean)) / np.maximum(self._copies, 1))
@@ -143,10 +145,3 @@ def _plainly(likelihood: Likelihood) -> Likelihood:
     keys = {"children": 1, "noise": "random", "tempering": 1, "resample_below": 1.0, "adaptive_inflation": False}
     plain = likelihood.with_method(particles=int(np.max(method.particles)) * method.children, **keys)
     return replace(plain, scenario=replace(plain.scenario, scheme=replace(scheme, weights="sampled")))
-
-
-def _outcomes(likelihood: Likelihood, trial: Trial, fetch: Fetch) -> Iterator[Outcome]:
-    session: Session = likelihood.session(trial)
-    structure = session.job.structure
-    structure.model = PerParticleModel(structure.model, likelihood.unknowns.entries, fetch)  # type: ignore[assignment]
-    yield from likelihood.filtered(session)

@@ -3,13 +3,15 @@
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
+from mpf_actors.api.batch import most_runs, repeated
 from mpf_actors.api.session import Session
-from mpf_actors.arrays import Floats
+from mpf_actors.arrays import Floats, Ints
 from mpf_actors.cluster.settings import Runtime
 from mpf_actors.coordinator.outcome import Outcome
 from mpf_actors.errors import InputError, MpfError
@@ -19,6 +21,7 @@ from mpf_actors.inputs.source import Source
 from mpf_actors.inputs.stepping import calibrated
 from mpf_actors.model.structure import Structure
 from mpf_actors.model.support import Support
+from mpf_actors.studies.fitting.per_particle import Fetch, PerParticleModel
 from mpf_actors.studies.fitting.unknowns import Unknowns
 from mpf_actors.tables import Series
 
@@ -40,7 +43,8 @@ class Pass(NamedTuple):
         return -np.inf if self.terms is None else float(self.terms.sum())
 
     @classmethod
-    def of(cls, outcomes: Iterator[Outcome]) -> "Pass":
+    def of(cls, outcomes: Iterator[Outcome], runs: int = 1) -> list["Pass"]:
+        """One for each of the runs that the outcomes are of."""
         rows, shares = [], False
         try:
             for outcome in outcomes:
@@ -48,11 +52,13 @@ class Pass(NamedTuple):
                 rows[-1][outcome.partition.ids] = outcome.estimates.log_likelihood
                 shares |= outcome.shares_sensors
         except MpfError as error:
-            return cls(None, error=error)
-        terms = np.array(rows)
-        is_possible = np.isfinite(terms)
-        terms[~is_possible] = terms.min(initial=0.0, where=is_possible) - _IMPOSSIBLE
-        return cls(terms, int((~is_possible).sum()), shares)
+            return [cls(None, error=error)] * runs
+        passes = []
+        for terms in np.hsplit(np.array(rows), runs):
+            is_possible = np.isfinite(terms)
+            worst = terms.min(initial=0.0, where=is_possible) - _IMPOSSIBLE
+            passes.append(cls(np.where(is_possible, terms, worst), int((~is_possible).sum()), shares))
+        return passes
 
 
 class Trial(NamedTuple):
@@ -68,8 +74,11 @@ class Likelihood:
     unknowns: Unknowns
     rows: Sequence[Row]
     calibration: Series | None
+    components: int
     #: The limits of the state that a trial found, for a model that declares none.
     support: Support | None = field(default=None, repr=False)
+    #: Whether the model has been seen to take a parameter's values as an array, just as it takes each alone.
+    takes_arrays: bool = False
 
     @classmethod
     def of(cls, scenario: Scenario, unknowns: Unknowns, source: Source, steps: int | None) -> "Likelihood":
@@ -88,13 +97,36 @@ class Likelihood:
             raise InputError("observations: there is no reading to fit the model to")
         Session(bare, source.structure).try_out(rows[0])
         support = source.structure.support
-        return cls(bare, unknowns, rows, source.calibration, support if support and not support.is_declared else None)
+        found = support if support and not support.is_declared else None
+        return cls(bare, unknowns, rows, source.calibration, source.structure.components, found)
 
-    def __call__(self, trial: Trial) -> Pass:
-        return Pass.of(self.outcomes(trial))
+    def __call__(self, trials: Sequence[Trial]) -> list[Pass]:
+        """Up to `most_together` trials, as one batch. If that fails, they go one by one."""
+        if len(trials) == 1:
+            return Pass.of(self.outcomes(trials[0]))
+        values = np.array([self.unknowns.values(trial.point) for trial in trials])
 
-    def outcomes(self, trial: Trial) -> Iterator[Outcome]:
-        yield from self.filtered(self.session(trial))
+        def fetch(filters: Ints, entries: Ints, samples: int) -> Floats:
+            return values[filters // self.components, entries, None]
+
+        seeds = np.array([trial.seed for trial in trials])
+        passes = Pass.of(self.outcomes(Trial(trials[0].point), fetch, seeds), len(trials))
+        return [self([trial])[0] for trial in trials] if passes[0].error else passes
+
+    @cached_property
+    def most_together(self) -> int:
+        return most_runs(self.session(Trial(self.unknowns.first)), len(self.rows)) if self.takes_arrays else 1
+
+    def outcomes(self, trial: Trial, fetch: Fetch | None = None, seeds: Ints | None = None) -> Iterator[Outcome]:
+        """With `fetch`, the model's parameters come from there. With `seeds`, there is a run for each."""
+        session = self.session(trial)
+        if fetch:
+            structure = session.job.structure
+            structure.model = PerParticleModel(structure.model, self.unknowns.entries, fetch)  # type: ignore[assignment]
+        with closing(session if seeds is None else session.repeated(seeds)) as opened:
+            opened.open(lambda *_, **__: None)
+            for row in self.rows:
+                yield opened.step(row if seeds is None else repeated(row, len(seeds)))
 
     def session(self, trial: Trial) -> Session:
         model = self.unknowns.model(trial.point)
@@ -104,11 +136,6 @@ class Likelihood:
         session.job = replace(session.job, folds=False)
         session.find_origin(self.rows[0])
         return session
-
-    def filtered(self, session: Session) -> Iterator[Outcome]:
-        with closing(session):
-            session.open(lambda *_, **__: None)
-            yield from map(session.step, self.rows)
 
     def with_method(self, **keys: object) -> "Likelihood":
         return replace(self, scenario=replace(self.scenario, method=replace(self.scenario.method, **keys)))  # type: ignore[arg-type]

@@ -1,7 +1,7 @@
 """Picks a way from a start to the neighbourhood of the maximum, and goes it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,7 +11,7 @@ from mpf_actors.arrays import Floats
 from mpf_actors.methods.bootstrap.method import Bootstrap
 from mpf_actors.studies.fitting.curvature import VAGUE
 from mpf_actors.studies.fitting.effort import Effort
-from mpf_actors.studies.fitting.iterated import Swarm, Uses, found_uses
+from mpf_actors.studies.fitting.iterated import Swarm, Uses, can_iterate, found_uses
 from mpf_actors.studies.fitting.likelihood import Likelihood, Pass, Trial
 from mpf_actors.studies.fitting.steps import best_multiple, newton_step
 
@@ -40,19 +40,18 @@ class Way:
     def chosen(cls, likelihood: Likelihood, effort: Effort) -> "Way":
         """The likelihood is smooth if, with the same random numbers, a hair's move changes it by next to nothing."""
         point, smoothed = likelihood.unknowns.first, _smoothed(likelihood)
-        here, beside = effort.run(0, smoothed, [Trial(point), Trial(point + _HAIR)])
+        here, beside = effort.evaluate(0, smoothed, [Trial(point), Trial(point + _HAIR)])
         effort.note(0, point, here.total)
         is_smooth = False
         if here.terms is not None and beside.terms is not None:
             is_smooth = bool(np.linalg.norm(beside.terms - here.terms) < _ROUGH)
-        uses = None
-        if not is_smooth or len(point) > _FEW:
-            (uses,) = effort.run(0, lambda point: found_uses(likelihood, point), [point])
-        return cls(smoothed if is_smooth else likelihood, is_smooth, uses, effort.passes)
+        uses = effort.run(0, partial(found_uses, likelihood), point, 2) if can_iterate(likelihood) else None
+        chosen = replace(smoothed if is_smooth else likelihood, takes_arrays=bool(uses and uses.is_exact))
+        return cls(chosen, is_smooth, uses, effort.passes)
 
     @property
     def name(self) -> str:
-        if self.uses:
+        if self.uses and not self._can_polish:
             return "iterated block filtering and Newton's method"
         return "Newton's method and COBYQA" if self._can_polish else "Newton's method"
 
@@ -61,7 +60,7 @@ class Way:
         return self.is_smooth and len(self.likelihood.unknowns) <= _FEW
 
     def searched(self, search: int, start: Floats, passes: int, effort: Effort) -> Floats:
-        if self.uses:
+        if self.uses and not self._can_polish:
             return self._iterated(search, Swarm(self.likelihood, self.uses, start), passes - self.spent, effort)
         climb = _Climb(self.likelihood, effort, search, start, max(passes - self.spent, _PASSES_EACH * len(start)))
         information = climb.approach(_DIFFERENCE if self.is_smooth else _ROUGH_DIFFERENCE)
@@ -72,7 +71,7 @@ class Way:
     def _iterated(self, search: int, swarm: Swarm, passes: int, effort: Effort) -> Floats:
         caution = 1.0
         for number, spread in enumerate(np.geomspace(_FIRST_SPREAD, _LAST_SPREAD, max(passes, 0)), 1):
-            ((swarm, done),) = effort.run(search, swarm.passed, [(caution * spread, _SEEDS * (search + 1) + number)])
+            swarm, done = effort.run(search, swarm.passed, (caution * spread, _SEEDS * (search + 1) + number))
             if done.error:  # some particle has wandered to where the model fails
                 caution /= 2
             else:
@@ -121,7 +120,7 @@ class _Climb:
         return self._tried([point + multiple * step])[0].total - height if self._left > 0 else -np.inf
 
     def _tried(self, points: Sequence[Floats] | Floats) -> list[Pass]:
-        passes = self._effort.run(self._search, self._likelihood, [Trial(point) for point in points])
+        passes = self._effort.evaluate(self._search, self._likelihood, [Trial(point) for point in points])
         self._left -= len(passes)
         for point, done in zip(points, passes, strict=True):
             if done.total > self._best.total:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -38,6 +39,7 @@ class Fitting:
 
     def carry_out(self, starts: int, passes: int, profiled: Sequence[int], side_by_side: bool) -> None:
         way, effort = Way.chosen(self._likelihood, self._effort), self._effort
+        self._likelihood = replace(self._likelihood, takes_arrays=way.likelihood.takes_arrays)
         self._method, moves = way.name, reach(way.likelihood, way.uses)
         stencil = Stencil.guessed(moves, _SPAN if way.is_smooth else _ROUGH_SPAN, len(way.likelihood.rows))
         each_round = 4 * int(stencil.groups.max()) + 6
@@ -82,7 +84,7 @@ class Fitting:
         )
 
     def _evaluator(self, likelihood: Likelihood) -> Evaluate:
-        return partial(self._effort.run, self._search, likelihood)
+        return partial(self._effort.evaluate, self._search, likelihood)
 
     def _searched(self, way: Way, starts: int, passes: int, side_by_side: bool) -> list[Floats]:
         """The first start is the model's own, and the others are scattered round it."""
