@@ -1,17 +1,17 @@
-"""Time to equal error on one core: beside `particles` and Stone Soup, and beside DAPPER on Lorenz-96.
+"""Time to equal error on one core: beside JAX, `particles` and Stone Soup, and beside DAPPER on Lorenz-96.
 
-Usage: python benchmarks/equal_error.py [ring] [targets] [lorenz96] [--plot FILE]
+Usage: python benchmarks/equal_error.py [ring] [targets] [lorenz96] [--peers NAME ...] [--plot FILE]
 """
 
 import one_core  # noqa: F401, I001
 
 import argparse
-import time
 import warnings
 
 import numpy as np
 from matplotlib.figure import Figure
 from peers import run_peer
+from peers.timing import timed
 
 import mpf_actors as mpf
 from mpf_actors.catalogue.signal_strength import SignalStrength
@@ -20,16 +20,16 @@ from mpf_actors.studies.papers.targets import close_passes
 
 Curve = list[tuple[int, float, float]]  # particles, seconds a run, error
 PEER_PARTICLES = (1000, 10_000, 100_000)
+BLOCK_PARTICLES = (5, 20, 50, 120, 1000)
+PEERS = ("jax", "particles", "stonesoup", "dapper")
+SETTINGS = {"jax": {"noise": "float32"}}  # its quickest form, with the same error
+COLOURS = {"mpf-actors": "C0", "particles": "C1", "stonesoup": "C2", "jax": "C3"}
 
 
 def ours(scenario: dict, data: list[mpf.Series], **settings: object) -> dict:
     mpf.run(scenario, data[0].values[:5], **settings)
-    means, seconds = [], []
-    for seed, series in enumerate(data):
-        began = time.process_time()
-        means.append(mpf.run(scenario, series.values, seed=seed, **settings).mean)
-        seconds.append(time.process_time() - began)
-    return {"means": means, "seconds": seconds}
+    runs = [timed(mpf.run, scenario, series.values, seed=seed, **settings) for seed, series in enumerate(data)]
+    return {"means": [result.mean for _, result in runs], "seconds": [seconds for seconds, _ in runs]}
 
 
 def curves(scenario: dict, runs: int, arrays: dict, error: object, own: dict, counts: dict) -> dict[str, Curve]:
@@ -44,26 +44,49 @@ def curves(scenario: dict, runs: int, arrays: dict, error: object, own: dict, co
             if name == "mpf-actors":
                 done = ours(scenario, data, filter=own | {"particles": count})
             else:
-                done = run_peer(name, arrays, particles=count)
+                done = run_peer(name, arrays, particles=count, **SETTINGS.get(name, {}))
             found.setdefault(name, []).append((count, np.mean(done["seconds"]), error(np.array(done["means"]) - truth)))
-            print("  {:<11}{:>8,} particles {:8.3f} s   error {:.3f}".format(name, *found[name][-1]), flush=True)
-    for peer in ("particles", "stonesoup"):
-        _, theirs, best = min(found[peer], key=lambda point: point[2])
-        equal = [seconds for _, seconds, reached in found["mpf-actors"] if reached <= best]
-        verdict = f"we take {min(equal):.3f} s, {theirs / min(equal):.0f} times less" if equal else "we never reach it"
-        print(f"  {peer} is at best {best:.3f}, in {theirs:.2f} s; {verdict}")
+            compiling = f"   compiled in {done['compile_seconds']:.1f} s" if "compile_seconds" in done else ""
+            line = "  {:<11}{:>8,} particles {:9.4f} s   error {:.3f}".format(name, *found[name][-1])
+            print(line + compiling, flush=True)
+    for peer in list(found)[1:]:
+        (at_each_error if peer == "jax" else at_its_best)(peer, found[peer], found["mpf-actors"])
     return found
 
 
-def ring() -> dict[str, Curve]:
+def time_to(error: float, curve: Curve) -> float | None:
+    return min((seconds for _, seconds, reached in curve if reached <= error), default=None)
+
+
+def at_its_best(peer: str, curve: Curve, own: Curve) -> None:
+    _, theirs, best = min(curve, key=lambda point: point[2])
+    equal = time_to(best, own)
+    verdict = f"we take {equal:.3f} s, {theirs / equal:.0f} times less" if equal else "we never reach it"
+    print(f"  {peer} is at best {best:.3f}, in {theirs:.2f} s; {verdict}")
+
+
+def at_each_error(peer: str, curve: Curve, own: Curve) -> None:
+    """Two block filters level off at the same error, so they are compared on the way there."""
+    level = max(min(error for _, _, error in each) for each in (curve, own))
+    for share in (0.2, 0.05, 0.01):
+        error = level * (1 + share)
+        theirs, equal = time_to(error, curve), time_to(error, own)
+        print(
+            f"  to {error:.3f}, {share:.0%} above the best that both reach: we take {equal:.4f} s, "
+            f"and {peer} {theirs:.4f} s, {theirs / equal:.2f} times ours"
+        )
+
+
+def ring(peers: list[str]) -> dict[str, Curve]:
     scenario = {"model": {"name": "ring_volatility", "dimension": 50, "coupling": 0.3}, "steps": 50}
     motion = 0.7 * np.eye(50) + 0.3 * np.roll(np.eye(50), 1, axis=0)
     arrays = {"motion": motion, "noise": np.eye(50), "start": np.zeros(50), "prior": np.eye(50)}
-    counts = {"mpf-actors": (5, 20, 120, 1000), "particles": PEER_PARTICLES, "stonesoup": PEER_PARTICLES}
+    sweeps = {"jax": BLOCK_PARTICLES, "particles": PEER_PARTICLES, "stonesoup": PEER_PARTICLES}
+    counts = {"mpf-actors": BLOCK_PARTICLES} | {peer: sweep for peer, sweep in sweeps.items() if peer in peers}
     return curves(scenario, 2, arrays, lambda missed: np.mean(missed**2), {}, counts)
 
 
-def targets() -> dict[str, Curve]:
+def targets(peers: list[str]) -> dict[str, Curve]:
     scenario = dict(close_passes(4))
     model = SignalStrength(start=scenario["model"]["start"])
     arrays = {
@@ -77,13 +100,15 @@ def targets() -> dict[str, Curve]:
     def position_error(missed: np.ndarray) -> float:
         return np.linalg.norm(missed.reshape(-1, 4)[:, :2], axis=1).mean()
 
-    counts = {"mpf-actors": (30, 100, 400), "particles": PEER_PARTICLES, "stonesoup": PEER_PARTICLES}
+    counts = {"mpf-actors": (30, 100, 400)} | {
+        peer: PEER_PARTICLES for peer in ("particles", "stonesoup") if peer in peers
+    }
     return curves(scenario, 3, arrays, position_error, {"jitter": 0.5}, counts)
 
 
-def chaos() -> None:
+def chaos(peers: list[str]) -> None:
     quick = {"filter": {"method": "square_root", "particles": 10, "inflation": 1.025}, "partition": {"halo": 20}}
-    for size, runs, filters, peers in (
+    for size, runs, filters, methods in (
         (40, 5, {"square_root, 10 particles": quick}, ("letkf", "particle filter")),
         (4000, 1, {**dict(list(lorenz96.FILTERS.items())[:1]), "square_root, 10 particles": quick}, ("letkf",)),
     ):
@@ -99,7 +124,7 @@ def chaos() -> None:
             scenario, steps=1, model={"prior_std": 0, "time_step": 1e-12}, observations={"calibration": 0}
         )
         arrays = {"readings": np.array([series.values for series in data]), "truth": truth, "start": start.truth[0]}
-        for method in peers:
+        for method in methods if "dapper" in peers else ():
             done = run_peer("dapper", arrays, method=method, prior_std=0.1, dropped=lorenz96.DROPPED)
             print(
                 f"    {'DAPPER, ' + method:<28} {np.mean(done['seconds']):7.1f} s   "
@@ -117,7 +142,7 @@ def plot(found: dict[str, dict[str, Curve]], file: str) -> None:
         figure.subplots(1, len(found), squeeze=False)[0], found.items(), strict=True
     ):
         for name, curve in by_library.items():
-            axes.semilogx(*np.transpose(curve)[1:], "o-", label=name)
+            axes.semilogx(*np.transpose(curve)[1:], "o-", label=name, color=COLOURS[name])
         axes.set(title=problem.capitalize(), xlabel="Seconds a run", ylabel=labels[problem], ylim=0)
         axes.legend()
     figure.savefig(file, dpi=100)
@@ -126,11 +151,12 @@ def plot(found: dict[str, dict[str, Curve]], file: str) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("problems", nargs="*", default=["ring", "targets", "lorenz96"])
+    parser.add_argument("--peers", nargs="*", choices=PEERS, default=PEERS)
     parser.add_argument("--plot")
     arguments, results = parser.parse_args(), {}
     warnings.simplefilter("ignore", RuntimeWarning)  # the smallest clouds collapse, and say so
     for chosen in arguments.problems:
         print(chosen, flush=True)
-        results[chosen] = {"ring": ring, "targets": targets, "lorenz96": chaos}[chosen]()
+        results[chosen] = {"ring": ring, "targets": targets, "lorenz96": chaos}[chosen](arguments.peers)
     if arguments.plot:
         plot({problem: found for problem, found in results.items() if found}, arguments.plot)

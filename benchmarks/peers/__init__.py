@@ -10,7 +10,13 @@ from pathlib import Path
 import numpy as np
 
 HERE = Path(__file__).parent
-REQUIREMENTS = {"particles": "particles==0.4", "stonesoup": "stonesoup==1.9.1", "dapper": "dapper==1.7.1"}
+REQUIREMENTS = {
+    "particles": ["particles==0.4"],
+    "stonesoup": ["stonesoup==1.9.1"],
+    "dapper": ["dapper==1.7.1"],
+    "jax": ["jax==0.10.2"],
+    "cuthbert": ["cuthbert==0.1.1", "jax==0.10.2"],
+}
 
 
 def run_peer(name: str, arrays: dict[str, np.ndarray], **settings: object) -> dict:
@@ -31,6 +37,6 @@ def _environment(name: str) -> Path:
     folder = HERE.parents[1] / f".venv-{name}"
     if not (folder / "installed").exists():
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-        subprocess.run([folder / "bin/python", "-m", "pip", "install", "--quiet", REQUIREMENTS[name]], check=True)
+        subprocess.run([folder / "bin/python", "-m", "pip", "install", "--quiet", *REQUIREMENTS[name]], check=True)
         (folder / "installed").touch()
     return folder / "bin/python"

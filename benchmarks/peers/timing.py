@@ -1,20 +1,33 @@
-"""Times a peer's filter, inside the peer's own environment."""
+"""Times a filter by processor time, ours or a peer's inside its own environment."""
 
 import json
 import time
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
+Outcome = TypeVar("Outcome")
+
+
+def timed(work: Callable[..., Outcome], *arguments: object, **settings: object) -> tuple[float, Outcome]:
+    began = time.process_time()
+    outcome = work(*arguments, **settings)
+    return time.process_time() - began, outcome
+
+
+def measured(filtered: Callable[[np.ndarray], np.ndarray], runs: np.ndarray, warm_up: int | None = 3) -> dict:
+    """The seconds and the means of each run's readings, after `warm_up` steps, or a whole run, that are not timed."""
+    filtered(runs[0][:warm_up])
+    seconds, means = zip(*(timed(filtered, readings) for readings in runs), strict=True)
+    return {"seconds": seconds, "means": means}
+
+
+def report(found: dict) -> None:
+    """Print a peer's last line, which `run_peer` reads."""
+    print(json.dumps(found, default=np.ndarray.tolist))
+
 
 def time_runs(filtered: Callable[[np.ndarray], np.ndarray], runs: np.ndarray) -> None:
-    """Print the seconds and the means of each run's readings, after a few steps that compile whatever needs it."""
-    np.random.seed(0)  # noqa: NPY002, as both peers draw from NumPy's global generator
-    filtered(runs[0, :3])
-    means, seconds = [], []
-    for readings in runs:
-        began = time.process_time()
-        estimates = filtered(readings)
-        seconds.append(time.process_time() - began)
-        means.append(estimates.tolist())
-    print(json.dumps({"seconds": seconds, "means": means}))
+    np.random.seed(0)  # noqa: NPY002, as `particles` and Stone Soup draw from NumPy's global generator
+    report(measured(filtered, runs))
