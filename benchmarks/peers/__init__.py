@@ -16,12 +16,16 @@ REQUIREMENTS = {
     "dapper": ["dapper==1.7.1"],
     "jax": ["jax==0.10.2"],
     "cuthbert": ["cuthbert==0.1.1", "jax==0.10.2"],
+    "pypomp": ["pypomp==1.1.0", "jax==0.10.2"],
 }
 
 
 def run_peer(name: str, arrays: dict[str, np.ndarray], **settings: object) -> dict:
-    """Hand some arrays and settings to `with_<name>.py`, and return the JSON on its last line."""
-    python = _environment(name)
+    """Hand some arrays and settings to `with_<name>.py`, and return the JSON on its last line.
+
+    The name's first word is the library.
+    """
+    python = _environment(name.partition("_")[0])
     with tempfile.TemporaryDirectory() as folder:
         np.savez(Path(folder) / "data.npz", **arrays)
         command = [python, HERE / f"with_{name}.py", "data.npz", json.dumps(settings)]

@@ -1,8 +1,8 @@
-"""Times a filter by processor time, ours or a peer's inside its own environment."""
+"""Times a filter or a fit by processor time, ours or a peer's inside its own environment."""
 
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 import numpy as np
@@ -31,3 +31,14 @@ def report(found: dict) -> None:
 def time_runs(filtered: Callable[[np.ndarray], np.ndarray], runs: np.ndarray) -> None:
     np.random.seed(0)  # noqa: NPY002, as `particles` and Stone Soup draw from NumPy's global generator
     report(measured(filtered, runs))
+
+
+def traced(passes: Iterable[object], limit: float) -> dict:
+    """Each pass's estimate and the seconds until it ended, up to the first that ends after the limit."""
+    began, seconds, estimates = time.process_time(), [], []
+    for estimate in passes:
+        seconds.append(time.process_time() - began)
+        estimates.append(estimate)
+        if seconds[-1] > limit:
+            break
+    return {"seconds": seconds, "estimates": estimates}
