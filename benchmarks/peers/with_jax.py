@@ -19,35 +19,49 @@ jax.config.update("jax_enable_x64", True)
 COUPLING = 0.3
 
 
+class Motion(NamedTuple):
+    """A cell's next state is normal, with the mean `slope * state + shift`."""
+
+    slope: Array
+    shift: Array
+    std: Array
+
+
 class Estimates(NamedTuple):
-    mean: Array  # (cells,), or (steps, cells)
+    """Of one cell, or with leading axes (steps, cells). The log-likelihood is the sum of its terms."""
+
+    mean: Array
     std: Array
     log_likelihood: Array
 
 
-def running_sum(values: Array) -> Array:
-    """On a CPU, `jnp.cumsum` is slower than this for short rows."""
-    return lax.associative_scan(jnp.add, values) if len(values) <= 1000 else jnp.cumsum(values)
+def over_cells(one_cell: Callable, count: int) -> Callable:
+    """Small clouds are quicker all at once, and large ones in turn, as each then stays in the cache."""
+    if count <= 1000:
+        return jax.vmap(one_cell)
+    return lambda *arguments: lax.map(lambda each: one_cell(*each), arguments)
 
 
 def systematic(weights: Array, offset: Array) -> Array:
-    """One filter's ancestors, without a search: mark where each particle's offspring end, and count the marks."""
+    """Ancestors without a search: mark where each particle's offspring end, and count the marks."""
+    running_sum = partial(lax.associative_scan, jnp.add)  # quicker on a CPU than `jnp.cumsum`
     count, totals = len(weights), running_sum(weights)
     ends = jnp.ceil(totals * (count / totals[-1]) - offset).astype(jnp.int32)
     return running_sum(jnp.zeros(count, jnp.int32).at[ends].add(1, mode="drop"))
 
 
-def antithetic(key: Array, cells: int, count: int, noise: str) -> Array:
-    """Normal draws in opposite pairs, which cost less than independent ones and give a lower error."""
-    half = random.normal(key, (cells, 1, (count + 1) // 2), noise).astype(float)
-    return (half * np.array([[1.0], [-1.0]])).reshape(cells, -1)[:, :count]
+def antithetic(key: Array, count: int, noise: str) -> Array:
+    """Normal draws in opposite pairs, which cost no more than independent ones and give a lower error."""
+    half = random.normal(key, ((count + 1) // 2,), noise).astype(float)
+    return (half * np.array([[1.0], [-1.0]])).ravel()[:count]
 
 
-def motion(mean: Array, std: Array) -> tuple[float, Array, Array]:
-    """Each cell's slope, shift and noise, with the Gaussian summary of its neighbour integrated out."""
+def motion(mean: Array, std: Array) -> Motion:
+    """Every cell's, with the Gaussian summary of its neighbour integrated out."""
     if len(mean) == 1:  # a lone cell is its own neighbour
-        return 1.0, jnp.zeros(1), jnp.ones(1)
-    return 1 - COUPLING, COUPLING * jnp.roll(mean, 1), jnp.sqrt(1 + (COUPLING * jnp.roll(std, 1)) ** 2)
+        return Motion(jnp.ones(1), jnp.zeros(1), jnp.ones(1))
+    spread = jnp.sqrt(1 + (COUPLING * jnp.roll(std, 1)) ** 2)
+    return Motion(jnp.full(len(mean), 1 - COUPLING), COUPLING * jnp.roll(mean, 1), spread)
 
 
 def log_density(reading: Array, state: Array) -> Array:
@@ -55,30 +69,32 @@ def log_density(reading: Array, state: Array) -> Array:
 
 
 def weighed(particles: Array, log_weights: Array) -> tuple[Array, Estimates]:
-    """The weights, up to a factor, and the estimates. Both arguments are (cells, particles)."""
-    top = log_weights.max(axis=1)
-    weights = jnp.exp(log_weights - top[:, None])
-    total = weights.sum(axis=1)
-    mean = (weights * particles).sum(axis=1) / total
-    variance = jnp.maximum((weights * particles**2).sum(axis=1) / total - mean**2, 0)
-    return weights, Estimates(mean, jnp.sqrt(variance), jnp.sum(top + jnp.log(total / particles.shape[1])))
+    """One cell's weights, up to a factor, and its estimates."""
+    top = log_weights.max()
+    weights = jnp.exp(log_weights - top)
+    total = weights.sum()
+    mean = (weights * particles).sum() / total
+    variance = jnp.maximum((weights * particles**2).sum() / total - mean**2, 0)
+    return weights, Estimates(mean, jnp.sqrt(variance), top + jnp.log(total / len(particles)))
 
 
 def block_filter(key: Array, readings: Array, count: int, noise: str) -> Estimates:
     """Every step's estimates, from readings that are (steps, cells)."""
-    steps, cells = readings.shape
+    cells = readings.shape[1]
 
-    def step(belief: tuple[Array, Array, Array], given: tuple[Array, Array, Array]) -> tuple[tuple, Estimates]:
-        (particles, mean, std), (reading, key, offsets) = belief, given
-        slope, shift, spread = motion(mean, std)
-        particles = slope * particles + shift[:, None] + spread[:, None] * antithetic(key, cells, count, noise)
-        weights, found = weighed(particles, log_density(reading[:, None], particles))
-        particles = jnp.take_along_axis(particles, jax.vmap(systematic)(weights, offsets), axis=1, mode="clip")
-        return (particles, found.mean, found.std), found
+    def advanced(particles: Array, moving: Motion, reading: Array, key: Array, offset: Array) -> tuple:
+        particles = moving.slope * particles + moving.shift + moving.std * antithetic(key, count, noise)
+        weights, found = weighed(particles, log_density(reading, particles))
+        return jnp.take(particles, systematic(weights, offset), mode="clip"), found
 
-    first, moving, resampling = random.split(key, 3)
-    prior = random.normal(first, (cells, count), noise).astype(float), jnp.zeros(cells), jnp.ones(cells)
-    return lax.scan(step, prior, (readings, random.split(moving, steps), random.uniform(resampling, (steps, cells))))[1]
+    def step(belief: tuple[Array, Motion], given: tuple[Array, Array, Array]) -> tuple[tuple, Estimates]:
+        particles, found = over_cells(advanced, count)(*belief, *given)
+        return (particles, motion(found.mean, found.std)), found
+
+    first, drawing, resampling = random.split(key, 3)
+    prior = random.normal(first, (cells, count), noise).astype(float), motion(jnp.zeros(cells), jnp.ones(cells))
+    given = readings, random.split(drawing, readings.shape), random.uniform(resampling, readings.shape)
+    return lax.scan(step, prior, given)[1]
 
 
 def time_compiled(one_run: Callable[[Array, Array], Estimates], jobs: np.ndarray, batch: str | None) -> None:
