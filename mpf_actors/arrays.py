@@ -61,11 +61,11 @@ class Parts:
 
     def __init__(self, places: Sequence[Ints]) -> None:
         self.places, order = places, np.argsort(np.concatenate(places), kind="stable")
-        self._order = None if (np.diff(order) == 1).all() else order
+        self._order, self.is_in_order = order, bool((np.diff(order) == 1).all())
 
     def joined(self, parts: Sequence[np.ndarray]) -> np.ndarray:
         whole = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        return whole if self._order is None else whole.take(self._order, axis=0)
+        return whole if self.is_in_order else whole.take(self._order, axis=0)
 
     def joined_or_none(self, parts: Sequence[np.ndarray | None]) -> np.ndarray | None:
         """The same where None stands for zeros."""

@@ -8,7 +8,7 @@ from mpf_actors.arrays import Floats, Ints, Mask, offsets
 from mpf_actors.exchange.links import Links, Mail
 from mpf_actors.exchange.scheme import Scheme
 from mpf_actors.filters.batch import Batch, Clock, Gaussians
-from mpf_actors.model.random import Random
+from mpf_actors.model.random import NEXT_SEED, Random
 
 
 class Inbox:
@@ -19,11 +19,8 @@ class Inbox:
         self.keys = np.concatenate([group.keys(batch.structure.dimension).ravel() for group in links])
         starts = offsets(np.array([group.coordinates.size for group in links]))
         self.spans = [slice(start, stop) for start, stop in pairwise(starts)]
-        count = batch.structure.single.components
-        self.streams = [
-            batch.runs[np.searchsorted(batch.ids, receiver)] + receiver % count * count + sender % count
-            for sender, receiver, _ in links
-        ]
+        count, runs = batch.structure.single.components, batch.structure.seeds * NEXT_SEED
+        self.streams = [runs[to // count] + to % count * count + sender % count for sender, to, _ in links]
         self._origin = origin
         self.summaries: list[Floats] = []
 

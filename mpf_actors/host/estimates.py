@@ -68,7 +68,7 @@ class Estimates(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["Estimates"], coordinates: Parts, filters: Parts, folded: bool) -> "Estimates":
-        if len(parts) == 1:
+        if len(parts) == 1 and coordinates.is_in_order:
             return parts[0]
         moments, sizes, terms, evaluations, *by_filter, covariances, quantiles = zip(*parts, strict=True)
         zero_weights, collapsed, tests = (filters.joined_or_none(each) for each in by_filter)

@@ -88,7 +88,7 @@ class LocalFilters:
 
     def predict(self, clock: Clock, mail: list[Mail], needed: Ints | None = None) -> list[Mail]:
         """Propagate with the filtering summaries, and return the predictive ones."""
-        self._now = random = self._random.fork(clock.number)
+        random = self._random.fork(clock.number)
         motion = self._motion(Kind.FILTERING, clock, mail, random)
         self._prediction = self.job.method.predict(self.belief, motion, random)
         for known, draws in self._predictions():  # the last step's summaries are all read, and none of this one's sent
@@ -101,7 +101,7 @@ class LocalFilters:
         self, clock: Clock, mail: list[Mail], readings: Floats, closed_form: bool, with_covariances: bool
     ) -> Updated:
         """Weigh with the predictive summaries."""
-        job, random, prediction = self.job, self._now, self._prediction
+        job, random, prediction = self.job, self._random.fork(clock.number), self._prediction
         del self._prediction
         if inbox := self.inboxes[Kind.PREDICTIVE]:
             inbox.receive(mail, clock, random.fork("predictive"))

@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 import mpf_actors as mpf
-from mpf_actors.coordinator.messaging.routing import Round
 from mpf_actors.exchange.links import Links, Mail
 from mpf_actors.exchange.messages import Kind, decode, encode, envelope_sizes, payload_sizes
 from mpf_actors.exchange.sorter import Sorter
 from mpf_actors.host import wire
+from mpf_actors.host.mailroom import Mailroom
 
 EDGES = [0, 127, 128, 255, 256, 65535, 65536, 2**32 - 1, 2**32, -1, -32, -33, -128, -129, -32768, -32769, -(2**31) - 1]
 INTEGERS = st.sampled_from(EDGES) | st.integers(-(2**40), 2**40)
@@ -74,10 +74,12 @@ def test_the_wire_builds_no_array_of_objects():
     ],
 )
 def test_the_ledger_has_the_length_of_every_summary_that_was_delivered(monkeypatch, exchange):
-    messages, deliver = [], Round.deliver
+    messages, receive = [], Mailroom.receive
 
-    def tapped(self, mail, send):
-        for links, part in zip(self.outgoing, mail, strict=True):
+    def tapped(self, delivery):
+        """All the links stay on the one host, so the ledger never sees these summaries themselves."""
+        mail = delivery.mail or self.kept
+        for links, part in zip(self.senders._links, mail, strict=True):
             sent = slice(None) if part.filled is None else part.filled
             for sender, receiver, numbers in zip(links.sender[sent], links.receiver[sent], part.numbers, strict=True):
                 payload = (
@@ -86,9 +88,9 @@ def test_the_ledger_has_the_length_of_every_summary_that_was_delivered(monkeypat
                 messages.append(
                     (sender, receiver, len(msgpack.packb([int(sender), int(receiver), msgpack.ExtType(0, payload)])))
                 )
-        return deliver(self, mail, send)
+        return receive(self, delivery)
 
-    monkeypatch.setattr(Round, "deliver", tapped)
+    monkeypatch.setattr(Mailroom, "receive", tapped)
     band = np.eye(140) + np.eye(140, k=1) + np.eye(140, k=2)
     model = {"name": "linear_gaussian", "transition_matrix": 0.3 * band, "observation_matrix": band}
     result = mpf.run(

@@ -141,7 +141,7 @@ def test_quantiles_of_a_gaussian_mixture_are_exact():
 
 
 def test_an_offset_moves_the_quantiles_with_the_mean():
-    moved = Estimates(np.ones((2, 1, 2)), np.zeros((1, 6)), None, np.ones((2, 1))).shifted(np.array([1.0, 2.0]))
+    moved = Estimates(np.ones((2, 1, 2)), np.ones(1), quantiles=np.ones((2, 1))).shifted(np.array([1.0, 2.0]))
     assert moved.mean.tolist() == moved.quantiles[:, 0].tolist() == [2, 3] and moved.std.tolist() == [1, 1]
 
 
