@@ -103,9 +103,9 @@ class _Dealer:
     def _traffic(self, sent: list[Traffic]) -> list[list[Traffic]]:
         """One step's, for each run. Most steps book the very objects of the step before."""
         self._last = {each: self._last.get(each) or self._split(each) for each in sent}
-        for each, (_, totals) in self._last.items():
-            self.counts[:, each.row] += totals
-        by_run = zip(*(parts for parts, _ in self._last.values()), strict=True)
+        for each in sent:
+            self.counts[:, each.row] += self._last[each][1]
+        by_run = zip(*(self._last[each][0] for each in sent), strict=True)
         return [[part for part in own if len(part.sender)] for own in by_run]
 
     def _split(self, traffic: Traffic) -> tuple[list[Traffic], Floats]:

@@ -50,8 +50,7 @@ class Evidence:
         self.evaluations = 0
         self.foreign = NO_DRAWS
         self.marginalised: tuple[Floats, Floats] | None = None
-        is_closed = closed_form and not paired and len(readings)
-        if sensors.neighbours is not None and is_closed and isinstance(sensors.sensing, Sums):
+        if sensors.neighbours is not None and closed_form and not paired and isinstance(sensors.sensing, Sums):
             self.marginalised = marginalised(sensors.sensing, sensors.neighbours, clock, random)
         elif sensors.neighbours is not None:
             self.foreign = sensors.neighbours.draw(draws, random.fork("others"))

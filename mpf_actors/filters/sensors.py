@@ -37,6 +37,7 @@ class Sensors:
         if is_finite(readings.ravel()):
             return self, readings
         heard = np.flatnonzero(~np.isnan(readings).all(axis=1))
+        heard = heard if len(heard) else np.zeros(1, np.int64)  # with none, the methods would count otherwise
         if (len(readings) - len(heard)) * work < _WORK_TO_PLAN:
             return self, readings
         if self._last is None or not np.array_equal(self._last[0], heard):

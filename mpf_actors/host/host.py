@@ -138,7 +138,7 @@ class Host:
         job, held = self._job, Holdings(holdings, self._job.structure.components) if holdings else None
         dimensions = np.add.reduceat(job.structure.sizes[members.values], members.starts[:-1])
         starts = offsets(dimensions)
-        self._ids, self._memories = ids, memories
+        self._ids, self._memories = ids, list(memories)
         self._filters = Parts(list(_batches(job, members, dimensions)))
         self._coordinates = Parts([ranges(starts[rows], dimensions[rows]) for rows in self._filters.places])
         self._batch_numbers, self._batches = np.empty_like(ids), []

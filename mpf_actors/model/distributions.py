@@ -186,7 +186,7 @@ class Mixture(Distribution):
 
     def __init__(self, parts: Sequence[Any], weights: Sequence[Any] | None = None, shared: bool = False) -> None:
         self.parts, self.shared = [as_distribution(part) for part in parts], shared
-        given = [1.0] * len(parts) if weights is None else list(weights)
+        given = [1.0] * len(parts) if weights is None else [np.asarray(weight) for weight in weights]
         if not parts or len(given) != len(parts) or any(np.any(np.less(weight, 0)) for weight in given):
             raise ValueError(f"a mixture of {len(parts)} parts needs as many weights, none negative")
         if any(isinstance(part, Mixture) and part.shared for part in self.parts):

@@ -20,7 +20,8 @@ class Structure:
     """The state vector lists every component's coordinates, in component order."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.single = model, self
+        self.model = model
+        self._single: Structure | None = None
         #: For each run that shares this structure, how many seeds it is past the job's.
         self.seeds: Ints = np.zeros(1, np.int64)
         self.components = _count(model.components, "components")
@@ -52,6 +53,11 @@ class Structure:
             raise InputError(f"model.time_step: {model.time_step!r} should be a positive number")
 
     @property
+    def single(self) -> "Structure":
+        """That of one run, if this one is `repeated`."""
+        return self._single or self
+
+    @property
     def methods(self) -> Any:
         """What filters call in place of the model's own methods, which then meet only states that they can take."""
         single = self.single
@@ -63,7 +69,8 @@ class Structure:
         The model is never told: its calls get the numbers of a `single` run.
         """
         many, runs = copy.copy(self), len(seeds)
-        many.seeds, many.components, many.sensors = seeds, runs * self.components, runs * self.sensors
+        many._single, many.seeds = self, seeds
+        many.components, many.sensors = runs * self.components, runs * self.sensors
         many.parents = self.parents.repeated(runs, self.components)
         many.reads = self.reads and self.reads.repeated(runs, self.components)
         many.sizes, many.coordinate_kinds, many.angles = (

@@ -88,7 +88,7 @@ def test_sensors_without_a_reading_are_not_worked_on_and_change_nothing(method, 
     if model == "signal_strength":
         scenario["model"] |= {"start": [[420, 400, 8, 5], [560, 400, -8, 5]], "grid": [3, 2]}
     values = mpf.simulate(scenario).values.reshape(8, 6, -1)
-    values[np.random.default_rng(0).random((8, 6)) < 0.6] = values[3] = np.nan
+    values[np.random.default_rng(0).random((8, 6)) < 0.6] = values[5] = np.nan
     monkeypatch.setattr("mpf_actors.filters.sensors._WORK_TO_PLAN", np.inf)
     with_all = mpf.run(scenario, values.reshape(8, -1))
 

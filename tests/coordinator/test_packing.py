@@ -52,7 +52,7 @@ def test_heavy_filters_keep_an_actor_each_however_long_the_run():
 
 def test_many_filters_are_packed_onto_all_cpus_and_an_autoscaler_is_asked_only_for_what_pays():
     assert decided(ring(20_000, 1000), 500, Cpus(8)).actors == 8
-    assert 20 < decided(ring(20_000, 1000), 500, Cpus(1, most=10_000)).actors < 200
+    assert 20 < decided(ring(20_000, 1000), 50_000, Cpus(1, most=10_000)).actors < 200
     decided(ring(4, 100), 50, small := Cpus(1, most=10_000))
     assert small.count == 1
 

@@ -55,7 +55,7 @@ def test_a_sender_that_moves_as_the_model_says_stays_silent(model, scheme):
 
 
 def two_ends(scheme, receivers):
-    structure = Structure(Procession())
+    structure = Structure(Procession(components=3))
     links = Links(np.zeros_like(receivers), receivers, np.zeros((len(receivers), 1), np.int64))
     batch = Batch.whole(structure)
     return DifferenceOutbox(batch, links, scheme, None, None), DifferenceInbox(batch, [links], scheme, None, None, True)

@@ -25,7 +25,7 @@ FORMS = {
     "drawn on the way": lambda m, own, step: step.draw(mpf.Normal(own, m.rate)) * np.exp(-m.rate),
     "counts": lambda m, own, step: mpf.NegativeBinomial(9 * own[..., 0] ** 2, 1 / m.rate),
     "a choice": lambda m, own, step: np.where(own[..., 0] > 0, m.rate, 2 * m.gains[step.component]),
-    "a mixture": lambda m, own, step: mpf.Mixture([mpf.Normal(own, m.rate), mpf.Normal(own, 9.0)], [m.rate, 1]),
+    "a mixture": lambda m, own, step: mpf.Mixture([mpf.Normal(own[..., 0], m.rate), own[..., 1]], [m.rate, 1]),
 }
 
 
