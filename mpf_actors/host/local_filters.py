@@ -166,7 +166,9 @@ class LocalFilters:
 
     @cached_property
     def _work_a_term(self) -> float:
-        """Roughly how many numbers a sensor adds to a step."""
+        """Roughly how many numbers a sensor adds to a step. It is zero where silent ones must not be left out."""
+        if self.job.lossy and self.job.nodes is None:  # as for `Job.nodes`: one node's losses would change the padding
+            return 0.0
         method, (count, dimension) = self.job.method, np.array([[self.belief.weights.shape[1]], [self.batch.dimension]])
         draws = self.job.draws(count[0]) if self.inboxes[Kind.PREDICTIVE] else 1
         return float(max(method.samples(dimension, count)[0], count[0]) * draws * self.batch.structure.channels)
