@@ -177,6 +177,15 @@ class Independent(Distribution):
         densities = [element.log_density(value[..., index]) for index, element in enumerate(self.elements)]
         return np.stack(np.broadcast_arrays(*densities), axis=-1)
 
+    def joint_log_density(self, value: Floats) -> Floats:
+        """Element by element, as NumPy is slow to sum over a short last axis."""
+        total: Any = 0.0
+        for index, element in enumerate(self.elements):
+            is_missing = np.isnan(own := value[..., index])
+            density = element.log_density(without_gaps(own))
+            total = total + (np.where(is_missing, 0.0, density) if is_missing.any() else density)
+        return total
+
 
 class Mixture(Distribution):
     """One of several distributions, picked for each component or sensor by itself.

@@ -39,6 +39,9 @@ def _tidy(text: str) -> str:
 
 def _marks(text: str) -> list[str]:
     """The decimal marks under which tidy text is a number."""
+    whole, point, fraction = text.partition(".")
+    if point and len(whole) > 3 and (whole + fraction).isdecimal():  # as Unix times are, and no group of thousands is
+        return ["."]
     return [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
 
 
