@@ -26,7 +26,7 @@ def on_links(cluster: Cluster) -> int:
 def measured(cluster: Cluster, out: Path, *settings: str) -> tuple[int, float, mpf.Result]:
     """A run's bytes on the links, its seconds, and its result."""
     before, began = on_links(cluster), time.monotonic()
-    run = cluster.mpf("run", EXAMPLE, "--out", out, "--set=output.report=false", *settings)
+    run = cluster.mpf("run", EXAMPLE, "--out", out, "--set=output.report=false", "--set=runtime.spares=4", *settings)
     _, errors = run.communicate()
     if run.returncode:
         sys.exit(errors)

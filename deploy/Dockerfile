@@ -24,4 +24,8 @@ ENV RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL="" \
     OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1 \
     NUMBA_CACHE_DIR=/home/mpf/.cache/numba
 
+# These kernels serve nodes with the builder's kind of processor. Any other node compiles its own, once.
+COPY deploy/compile_kernels.py /usr/local/share/compile_kernels.py
+RUN python /usr/local/share/compile_kernels.py
+
 ENTRYPOINT ["start.sh"]

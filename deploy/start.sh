@@ -10,7 +10,7 @@
 #   MPF_HEAD         the head's host name or address (head)
 #   MPF_NODE_IP      this node's address (the first of `hostname -I`)
 #   MPF_CPUS         a worker's CPUs (all that it has)
-#   MPF_WORKERS      the workers that a job waits for (1)
+#   MPF_WORKERS      the workers that a job waits for (1; give 0 on an autoscaling cluster)
 #   MPF_UPLOAD       a folder that a job takes along and runs in (none)
 #   MPF_WAIT         seconds to wait for the head or the workers (120)
 set -euo pipefail
@@ -64,7 +64,11 @@ start_node() {
     export HOME
     echo '{}' >"$HOME/ray_bootstrap_config.yaml"
     # With no cache that they can write, a node's actors would each compile the kernels.
-    { mkdir -p "$cache" 2>/dev/null && [ -w "$cache" ]; } || export NUMBA_CACHE_DIR=$HOME/numba
+    if ! { mkdir -p "$cache" 2>/dev/null && [ -w "$cache" ]; }; then
+        export NUMBA_CACHE_DIR=$HOME/numba
+        # Numba does not even read a cache that it cannot write, such as the image's on a read-only root.
+        cp -R "$cache/." "$NUMBA_CACHE_DIR" 2>/dev/null && chmod -R u+w "$NUMBA_CACHE_DIR" || true
+    fi
     # A file such as signal.py in the working folder must not hide Python's own.
     export PYTHONSAFEPATH=${PYTHONSAFEPATH:-mpf}
     # An actor that spreads over all cores slows its neighbours.

@@ -12,6 +12,9 @@ spec:
     rayVersion: "2.61.0"
     authOptions:
       mode: token  # the operator makes the secret, and hands it to every pod
+    enableInTreeAutoscaling: true  # a run asks for the CPUs that it needs
+    autoscalerOptions:
+      idleTimeoutSeconds: 300
     headGroupSpec:
       rayStartParams:
         num-cpus: "0"
@@ -40,7 +43,7 @@ spec:
     workerGroupSpecs:
       - groupName: filters
         replicas: 2
-        minReplicas: 1
+        minReplicas: 0
         maxReplicas: 16
         rayStartParams: {}
         template:

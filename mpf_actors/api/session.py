@@ -22,6 +22,7 @@ from mpf_actors.filters.batch import Clock
 from mpf_actors.filters.probing import far_origin, found_support
 from mpf_actors.host.backend import Backend, LocalBackend
 from mpf_actors.host.job import Job
+from mpf_actors.host.warm_up import second_compiler
 from mpf_actors.inputs.intake import Row
 from mpf_actors.inputs.scenarios.plugins import name_of
 from mpf_actors.inputs.scenarios.scenario import Scenario
@@ -127,9 +128,10 @@ class Session:
         job = replace(self.job, method=self.job.method.for_trial(particles), test_every=min(self.job.test_every, 1))
         hosts = Dispatcher(LocalBackend(job), lambda *_, **__: None)
         try:
-            Coordinator(job, self.partition, self.scenario.policy, hosts, packed=1).step(
-                row.readings, row.time, row.inputs
-            )
+            with second_compiler() if self.on_ray else nullcontext():
+                Coordinator(job, self.partition, self.scenario.policy, hosts, packed=1).step(
+                    row.readings, row.time, row.inputs
+                )
         except ModelError as error:
             raise self._with_doubt(error) from error.__cause__
 

@@ -1,5 +1,6 @@
 """The class that Ray runs: a host in a process of its own."""
 
+import gc
 import sys
 
 from mpf_actors.surroundings import settle_in
@@ -8,6 +9,7 @@ from mpf_actors.surroundings import settle_in
 if "".join(sys.argv[:1]).endswith("default_worker.py"):
     settle_in()
     sys.path.append("")  # a job's uploaded folder, for what a model imports inside its functions
+    gc.set_threshold(50_000)  # or the imports' many lasting objects are searched for cycles again and again
 
 import os
 import pickle

@@ -67,7 +67,7 @@ def mapped(work: Callable[[Any], Any], tasks: Sequence[Any], runtime: Runtime) -
 class _RayCluster:
     """The `Cluster` of a pool whose actors all take the same pickled code, and write their pulse under one key."""
 
-    def __init__(self, pickled: bytes, pulse_key: str | None = None) -> None:
+    def __init__(self, pickled: bytes, pulse_key: str = "") -> None:
         self._node, self._pulse_key = worker._global_node, pulse_key
         self.require_ray()
         self.code, self.version = ray.put(pickled), version("mpf-actors")
