@@ -11,8 +11,6 @@ from pathlib import Path
 from subprocess import Popen
 from typing import Any
 
-from numba import config
-
 from mpf_actors.cluster.janitor import MARK, swept_folder
 from mpf_actors.surroundings import SAFE_PATH, USERS_HOME
 
@@ -61,6 +59,8 @@ def private_processes() -> Iterator[tuple[Path, Callable[..., Popen]]]:
 
 
 def _private_variables(home: Path) -> dict[str, str]:
+    from numba import config  # the child that makes first contact with a cluster does without
+
     users = os.path.expanduser("~")  # noqa: PTH111 (Path.home() fails for a user id with no account)
     return {
         "HOME": str(home),

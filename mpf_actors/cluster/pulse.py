@@ -37,11 +37,11 @@ class Pulse(event.Listener):
             time.sleep(_SECONDS_APART)
 
 
-def waits(seconds: float, latest_pulse: Callable[[], bytes | None]) -> Iterator[float]:
-    """Short waits that end `seconds` after they began, or after the last new pulse. The first looks for none."""
-    began, heard = time.monotonic(), None
+def waits(seconds: float, spent: float, latest_pulse: Callable[[], bytes | None]) -> Iterator[float]:
+    """Short waits for the rest of `seconds`, of which some are already `spent`. Each new pulse starts them anew."""
+    began, heard = time.monotonic() - spent, latest_pulse()
     deadline = began + seconds
     while (left := deadline - time.monotonic()) > 0:
-        yield min(left, seconds / 3, 1.0)
+        yield min(left, 1.0)
         if (pulse := latest_pulse()) != heard:
             heard, deadline = pulse, min(time.monotonic(), began + _LONGEST_COMPILING) + seconds

@@ -1,6 +1,7 @@
 """Actors and tasks on Ray, behind the package's own terms."""
 
 import secrets
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
@@ -106,15 +107,22 @@ class _RayCluster:
             handle.identify.remote() if request is None else handle.handle.remote(request)
             for handle, request in calls.values()
         ]
-        for wait in waits(seconds, partial(_internal_kv_get, self._pulse_key)):
-            try:
-                return dict(zip(calls, ray.get(pending, timeout=wait), strict=True))
-            except GetTimeoutError:
-                continue
-            except RayError:  # one has failed, and the others still get their time
-                if not ray.wait(pending, num_returns=len(pending), timeout=wait)[1]:
-                    break
-        return {key: _answer(call, 0.01, seconds) for key, call in zip(calls, pending, strict=True)}
+        first = min(seconds / 3, 1.0)
+        with suppress(RayError):
+            return dict(zip(calls, ray.get(pending, timeout=first), strict=True))
+        # A get that times out abandons its transfers, so replies are fetched only once, when the waiting is over.
+        late = pending
+        for wait in waits(seconds, first, partial(_internal_kv_get, self._pulse_key)):
+            if not (late := ray.wait(late, num_returns=len(late), timeout=wait, fetch_local=False)[1]):
+                break
+        deadline = time.monotonic() + seconds
+        with suppress(RayError):
+            if not late:
+                return dict(zip(calls, ray.get(pending, timeout=seconds), strict=True))
+        return {
+            key: _answer(call, 0.01 if call in late else max(deadline - time.monotonic(), 0.01), seconds)
+            for key, call in zip(calls, pending, strict=True)
+        }
 
     def kill(self, handle: Any) -> None:
         if self.has_ray():

@@ -89,8 +89,9 @@ def test_a_cluster_that_gets_no_node_is_named(clock, most, message):
         Supply(Cloud(clock, 0, most, delay=1e9), Runtime()).nodes()
 
 
-@pytest.mark.parametrize(("compiles_until", "hung_at"), [(None, 30), (0, 31), (100, 130), (1e9, 630)])
+@pytest.mark.parametrize(("compiles_until", "hung_at"), [(None, 30), (0, 30), (100, 130), (1e9, 630)])
 def test_the_deadline_counts_from_the_end_of_compiling(clock, compiles_until, hung_at):
-    for wait in pulse.waits(30, lambda: None if compiles_until is None else b"%f" % min(clock.now, compiles_until)):
+    clock.sleep(1)
+    for wait in pulse.waits(30, 1, lambda: None if compiles_until is None else b"%f" % min(clock.now, compiles_until)):
         clock.sleep(wait)
     assert clock.now == hung_at
