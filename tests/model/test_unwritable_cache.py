@@ -39,6 +39,15 @@ def test_kernels_run_on_a_read_only_root(tmp_path, has_temporary):
     assert (done.stdout, done.stderr) == (f"{has_temporary}\n", "")
 
 
+def test_a_read_only_cache_still_serves_its_kernels(tmp_path):
+    (tmp_path / "program.py").write_text(PROGRAM.replace("bool(grown.stats.cache_path)", "len(grown.stats.cache_hits)"))
+    script = f'"$0" program.py; {READ_ONLY}; mount -t tmpfs tmpfs /dev/shm; "$0" program.py'
+    variables = {"PATH": os.environ["PATH"], "TMPDIR": "/dev/shm", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    variables["PYTHONPATH"] = os.environ.get("PYTHONPATH", "")
+    command = ["unshare", "-m", "sh", "-c", script, sys.executable]
+    assert subprocess.check_output(command, cwd=tmp_path, env=variables, text=True) == "0\n1\n"
+
+
 def test_a_run_writes_its_report_in_a_read_only_container(examples, tmp_path):
     """Such a container can write only to shared memory and to its volumes."""
     writable = f'mount -t tmpfs tmpfs /dev/shm; mount -t tmpfs tmpfs "{tmp_path}"'
