@@ -55,7 +55,7 @@ def run_together(session: Session, source: Source, runs: int) -> list[Result]:
         dealer, rows = _Dealer(session, runs), chain([first], rows)
         while block := list(islice(rows, max(longest_block(batch), _STEPS_RECORDED))):
             _pass_warnings_on(source, recorders)
-            stretch = Stretch.of([batch.step(row) for row in block], block)
+            stretch = Stretch.of(list(batch.steps(block)), block)
             for recorder, own in zip(recorders, dealer.dealt(stretch), strict=True):
                 recorder.record(own)
         _pass_warnings_on(source, recorders)

@@ -4,7 +4,7 @@ import io
 import time
 from collections import Counter
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -243,12 +243,12 @@ class Run:
         recorder, done, outcomes = self._recorder, self._recorder.step, list[Outcome]()
         try:
             recorder.step = done + 1  # that of any event on the way
-            self.session.look_ahead(rows)
-            for row in rows:
-                recorder.step = done + len(outcomes) + 1
-                outcomes.append(self.session.step(row))
-                if row is not rows[-1]:
-                    self._watcher.stepped(outcomes[-1], row)
+            with closing(self.session.steps(rows)) as steps:
+                for outcome, row in zip(steps, rows, strict=True):
+                    outcomes.append(outcome)
+                    recorder.step += 1
+                    if len(outcomes) < len(rows):
+                        self._watcher.stepped(outcome, row)
         finally:
             recorder.step = done
             if outcomes:

@@ -4,6 +4,7 @@ import copy
 import os
 import re
 import time
+from collections.abc import Generator, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
 from functools import cache, cached_property
@@ -184,20 +185,26 @@ class Session:
         is_fixed = isinstance(scenario.policy, Fixed) and structure.reads is not None and not scenario.network
         return is_fixed and not overrides(structure.model, "screen")
 
-    def look_ahead(self, rows: list[Row]) -> None:
-        """These rows must be the next to be stepped."""
-        self.supervisor.look_ahead([(row.readings, row.time, row.inputs) for row in rows])
-
     def step(self, row: Row) -> Outcome:
+        (outcome,) = self.steps([row])
+        return outcome
+
+    def steps(self, rows: Sequence[Row]) -> Generator[Outcome, None, None]:
+        """One for each row. Several rows are only for a run that `is_steady`, or that stays in this process."""
+        coming = [(np.asarray(row.readings, float), row.time, np.asarray(row.inputs, float)) for row in rows]
         began = time.perf_counter()
         with _one_thread() if self._computes else nullcontext():
-            try:
-                outcome = self.supervisor.step(np.asarray(row.readings, float), row.time, np.asarray(row.inputs, float))
-            except ModelError as error:
-                raise self._with_doubt(error) from error.__cause__
-        if self._metrics:
-            self._metrics.observe(outcome, time.perf_counter() - began, self.supervisor)
-        return outcome.shifted(row.offsets)
+            self.supervisor.look_ahead(coming)
+            ahead = (time.perf_counter() - began) / len(rows)
+            for row, arguments in zip(rows, coming, strict=True):
+                began = time.perf_counter()
+                try:
+                    outcome = self.supervisor.step(*arguments)
+                except ModelError as error:
+                    raise self._with_doubt(error) from error.__cause__
+                if self._metrics:
+                    self._metrics.observe(outcome, ahead + time.perf_counter() - began, self.supervisor)
+                yield outcome.shifted(row.offsets)
 
     def linger(self) -> None:
         """Give Prometheus time for a last scrape."""

@@ -57,6 +57,8 @@ class Dispatcher:
     def call(self, commands: Mapping[int, Command[Reply]]) -> dict[int, Reply]:
         if self._answered:
             return self._answered.popleft()
+        if isinstance(self.backend, LocalBackend) and not self._queued:
+            return {host: self.backend.hosts[host].carry_out((command,))[0] for host, command in commands.items()}
         replies = self._exchange({host: [command] for host, command in commands.items()})
         return {host: each[-1] for host, each in replies.items()}
 

@@ -18,6 +18,7 @@ from mpf_actors.partition.partition import Partition
 
 #: A key is named as a cause if halving it leaves at most this share of the need.
 _RELIEF = 0.7
+_TRIFLE = 10**7  # bytes
 
 
 def refuse_oversized_model(model: Model, method: Method) -> None:
@@ -25,7 +26,7 @@ def refuse_oversized_model(model: Model, method: Method) -> None:
     count = model.components if isinstance(model.components, int) else 0
     particles = min(method.particles) if isinstance(method.particles, tuple) else method.particles
     tables, clouds = count * BYTES_A_COMPONENT, 8 * count * particles * max(len(model.state), 1)
-    if tables + clouds > (free := _available()):
+    if tables + clouds > (free := _room_for(tables + clouds)):
         cause = "the model's components" if tables > min(clouds, free) else "filter.particles"
         raise _refusal(tables + clouds, free, f"Reduce {cause}")
 
@@ -34,7 +35,7 @@ def refuse_oversized_job(job: Job, partition: Partition, actors: int) -> None:
     """`actors` is the number that will run on this machine."""
     demands = Demands.of(job, partition)
     needs = footprint(job, demands, actors)
-    if (total := sum(needs.values())) > (free := _available()):
+    if (total := sum(needs.values())) > (free := _room_for(total)):
         halved = {key: footprint(other, demands, actors) for key, other in _halved(job)}
         halved["partition.block_size"] = footprint(job, demands.split(), actors)
         halved["partition.halo"] = footprint(job, Demands.of(replace(job, halo=job.halo // 2), partition), actors)
@@ -44,7 +45,7 @@ def refuse_oversized_job(job: Job, partition: Partition, actors: int) -> None:
 
 def refuse_oversized_result(structure: Structure, steps: int) -> None:
     """For a run without a folder. It holds means, deviations and sample sizes, twice while they are stacked."""
-    if (needed := 2 * 8 * steps * (2 * structure.dimension + structure.components)) > (free := _available()):
+    if (needed := 2 * 8 * steps * (2 * structure.dimension + structure.components)) > (free := _room_for(needed)):
         raise _refusal(needed, free, "Reduce the steps, or pass out= so that the results go to a folder")
 
 
@@ -67,6 +68,11 @@ def _refusal(needed: float, free: int, advice: str) -> InputError:
     return InputError(
         f"this job needs about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB are free. {advice}."
     )
+
+
+def _room_for(needed: float) -> int:
+    """Looking takes longer than a small run does."""
+    return _TRIFLE if needed <= _TRIFLE else _available()
 
 
 def _available() -> int:

@@ -17,6 +17,8 @@ from mpf_actors.partition.partition import Partition
 from mpf_actors.partition.policy import Verdict
 from mpf_actors.partition.regrouping import Change
 
+_NO_FILTERS = np.zeros(0, np.int64)
+
 
 class Move(NamedTuple):
     """A filter goes from one node to another."""
@@ -46,13 +48,13 @@ class Outcome:
     #: On a network: the state as the coordinator's node knows it, the filters whose estimates were due there and
     #: did not come, and whether that node still works.
     sink: Moments | None = None
-    unheard: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    unheard: Ints = field(default_factory=_NO_FILTERS.view)
     has_coordinator: bool = True
     moves: list[Move] = field(default_factory=list)
     #: The filters whose node has just died, with no other to take them over.
-    stranded: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    stranded: Ints = field(default_factory=_NO_FILTERS.view)
     #: Where filters move, whether each of those had a standby, which has then died too.
-    had_standby: Mask = field(default_factory=lambda: np.zeros(0, bool))
+    had_standby: Mask = field(default_factory=np.zeros(0, bool).view)
     deaths: list[int] = field(default_factory=list)
     links: list[Links] = field(default_factory=list)
     by_sensor: list[BySensor] = field(default_factory=list)

@@ -1,6 +1,7 @@
 """How numbers are rounded to travel: as floats of some precision, or as whole multiples of a resolution."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -20,7 +21,7 @@ class Coding:
     key: str = ""
     what: str = ""
 
-    @property
+    @cached_property
     def is_rounded(self) -> bool:
         return bool(self.resolution) or self.precision != "float64"
 

@@ -58,7 +58,7 @@ class Traffic:
     relayed: bool = True
     transit: Transit | None = None
 
-    @property
+    @cached_property
     def row(self) -> int:
         """Its purpose's place in a ledger."""
         return _ROWS[self.kind]
@@ -117,7 +117,8 @@ class Ledger:
         self.counts: Floats = np.zeros((len(PURPOSES), len(COUNTS))) if counts is None else counts
 
     def book(self, traffic: Traffic) -> None:
-        self.counts[traffic.row] += traffic.totals
+        totals = self.counts[traffic.row]
+        totals += traffic.totals
 
     def total(self, count: str, purpose: str | None = None) -> float:
         column = self.counts[:, COUNTS.index(count)]

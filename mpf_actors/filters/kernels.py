@@ -174,6 +174,16 @@ def even_weights(filters: int, count: int) -> Floats:
 
 
 @kernel
+def evened_in(weights: Floats, rows: Ints) -> Floats:
+    """A copy in which some filters' weights are even."""
+    evened = weights.copy()
+    for row in rows:
+        for index in range(weights.shape[1]):
+            evened[row, index] = 1 / weights.shape[1]
+    return evened
+
+
+@kernel
 def inherited(weights: Floats, children: int) -> Floats:
     """Each weight in equal parts for its children, side by side."""
     shares = np.empty((len(weights), weights.shape[1] * children))

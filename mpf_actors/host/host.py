@@ -75,7 +75,8 @@ class Host:
     def summarise(self, command: protocol.Summarise) -> Report:
         estimates, mail, covariances = zip(*(filters.at_rest(*command) for filters in self._batches), strict=True)
         posted = Posted(self._mailrooms[Kind.FILTERING].whole(list(mail)))
-        return Report(Estimates.joined(estimates, self._coordinates, self._filters, False), posted, _all(covariances))
+        whole = Estimates.joined(estimates, self._coordinates, self._filters, False)
+        return Report(whole, posted, [each for some in covariances for each in some])
 
     def predict(self, command: protocol.Predict) -> Posted:
         clock, delivery, needed = command
@@ -128,10 +129,13 @@ class Host:
         return [(filters, by_batch.get(index, [])) for index, filters in enumerate(self._batches)]
 
     def _report(self, updated: list[Updated]) -> Report:
-        parts, mail, covariances, by_sensor = zip(*updated, strict=True)
-        estimates = Estimates.joined(parts, self._coordinates, self._filters, False)
-        posted = self._mailrooms[Kind.FILTERING].post(list(mail))
-        return Report(estimates.folded() if self._job.folds else estimates, posted, _all(covariances), _all(by_sensor))
+        estimates, _, covariances, by_sensor = updated[0]
+        if len(updated) > 1:
+            estimates = Estimates.joined([part.estimates for part in updated], self._coordinates, self._filters, False)
+            covariances = [each for part in updated for each in part.covariances]
+            by_sensor = [each for part in updated for each in part.by_sensor]
+        posted = self._mailrooms[Kind.FILTERING].post([part.mail for part in updated])
+        return Report(estimates.folded() if self._job.folds else estimates, posted, covariances, by_sensor)
 
     def _rebuild(self, subspaces: Subspaces, saved: Saved) -> None:
         (ids, members), (holdings, memories) = subspaces, saved
@@ -169,10 +173,6 @@ class Host:
     @cached_property
     def _closed_form(self) -> ClosedFormTest:
         return ClosedFormTest(self._job.structure.single)
-
-
-def _all(lists: Sequence[list[Any]]) -> list[Any]:
-    return lists[0] if len(lists) == 1 else [each for some in lists for each in some]
 
 
 def _batches(job: Job, members: Ragged, dimensions: Ints) -> Iterator[Ints]:

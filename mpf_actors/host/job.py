@@ -58,13 +58,13 @@ class Job:
         """The kinds of summary that filters exchange."""
         return (Kind.FILTERING, Kind.PREDICTIVE, Kind.FORECAST)[: 3 if self.method.horizon else 2]
 
-    @property
+    @cached_property
     def has_gaps(self) -> bool:
         """Whether a filter may have to do without a fresh summary."""
         scheme = self.scheme
         return self.lossy or scheme.threshold > 0 or scheme.difference or scheme.on_demand or not scheme.speaks
 
-    @property
+    @cached_property
     def is_paired(self) -> bool:
         """Whether each particle meets only the draw of the neighbours that stands in its own place."""
         return self.scheme.is_ordered or self.method.pairs_draws

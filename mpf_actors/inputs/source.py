@@ -6,7 +6,7 @@ from itertools import chain, count, pairwise
 
 import numpy as np
 
-from mpf_actors.arrays import Ints
+from mpf_actors.arrays import Floats, Ints
 from mpf_actors.errors import InputError
 from mpf_actors.filters.batch import Clock
 from mpf_actors.filters.simulation import simulated
@@ -22,6 +22,7 @@ from mpf_actors.tables import Series
 from mpf_actors.tables.clock.units import elapsed, seconds_in
 
 NO_INPUTS = np.zeros(0)
+_NUMBERS_AT_ONCE = 2**14
 
 
 @dataclass
@@ -87,6 +88,14 @@ def lined_up(steps: Steps, settings: Observations, seed: int, truths: Sequence[L
     hide = HoldOut(structure, settings.hold_out, seed)
     warnings.extend([*truth.warnings, *steps.warnings])
 
+    def placed(series: Series, places: Ints) -> Iterator[Floats]:
+        width = structure.sensors * structure.channels
+        for start in range(0, len(series.times), rows_at_once := max(_NUMBERS_AT_ONCE // width, 1)):
+            values = series.values[start : start + rows_at_once]
+            readings = np.full((len(values), width), np.nan)
+            readings[:, places] = values / scale
+            yield from readings
+
     def rows() -> Iterator[Row]:
         numbers, names, places = count(1), calibration.names, columns
         for series in steps.chunks:
@@ -95,9 +104,7 @@ def lined_up(steps: Steps, settings: Observations, seed: int, truths: Sequence[L
                 places = _rematched(series, structure, dict(zip(names, places, strict=True)), settings)
                 names = series.names
             intake.vet_table(series, places, is_whole=not is_stream)
-            for index, time in enumerate(series.times.tolist()):
-                readings = np.full(structure.sensors * structure.channels, np.nan)
-                readings[places] = series.values[index] / scale
+            for index, (time, readings) in enumerate(zip(series.times.tolist(), placed(series, places), strict=True)):
                 inputs = NO_INPUTS if series.inputs is None else series.inputs[index]
                 is_scored = next(numbers) > len(calibration.times)
                 yield intake.admit(

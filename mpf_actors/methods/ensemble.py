@@ -10,7 +10,7 @@ from mpf_actors.arrays import Floats, Ints, Mask
 from mpf_actors.filters.batch import Batch
 from mpf_actors.filters.circle import shortest
 from mpf_actors.filters.indexing import take, take_in
-from mpf_actors.filters.kernels import effective_sizes, even_weights, inherited, moments
+from mpf_actors.filters.kernels import effective_sizes, even_weights, evened_in, inherited, moments
 from mpf_actors.methods.base import Cloud, Method, Predicted
 from mpf_actors.model.random import Random
 from mpf_actors.parameters import Finite, Fraction
@@ -35,10 +35,8 @@ class ParticlePaths(NamedTuple):
 
     def descendants_in(self, rows: Ints, ancestors: Ints) -> "ParticlePaths":
         """The same for some of the filters, while the others stay as they are."""
-        weights = self.weights.copy()
-        weights[rows] = 1 / weights.shape[1]
         past = take_in(self.past, rows, ancestors) if self.past.size else self.past
-        return ParticlePaths(take_in(self.particles, rows, ancestors), weights, past)
+        return ParticlePaths(take_in(self.particles, rows, ancestors), evened_in(self.weights, rows), past)
 
     def followed_by(self, children: Floats) -> "ParticlePaths":
         """The same a step on. Each particle has equally many children, side by side."""

@@ -54,7 +54,7 @@ class Normal(Distribution):
 
     def shift(self, noise: Floats) -> Floats:
         """Turn standard normal noise, in place, into draws."""
-        if self.std < 0 if isinstance(self.std, float) else np.less(self.std, 0).any():
+        if self.std < 0 if isinstance(self.std, (float, int)) else np.less(self.std, 0).any():
             raise ValueError(f"a standard deviation is negative ({np.min(self.std):g})")
         noise *= self.std
         noise += self.mean
@@ -62,6 +62,8 @@ class Normal(Distribution):
 
     def log_density(self, value: Floats) -> Floats:
         residual, std = np.asarray(self.residual(value), float), np.asarray(self.std, float)
+        if residual.ndim == std.ndim == 2 and len(residual) == len(std) and 1 in (residual.shape[1], std.shape[1]):
+            return _log_densities(plain(residual), plain(std))
         shape = _common_shape(residual, std)
         return _log_densities(_as_rows(residual, shape), _as_rows(std, shape)).reshape(shape)
 
@@ -150,9 +152,9 @@ def correlated_sample(law: Distribution, random: Random, shape: Shape, noise: Ca
 
 def _common_shape(first: Any, second: Any) -> Shape:
     """Most often one parameter is a plain number, and NumPy need not be asked."""
-    if isinstance(second, float) and isinstance(first, np.ndarray):
+    if isinstance(second, (float, int)) and isinstance(first, np.ndarray):
         return first.shape
-    if isinstance(first, float) and isinstance(second, np.ndarray):
+    if isinstance(first, (float, int)) and isinstance(second, np.ndarray):
         return second.shape
     return np.broadcast(first, second).shape
 

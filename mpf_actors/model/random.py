@@ -36,7 +36,9 @@ class Random:
 
     def fork(self, label: str | int, rows: Ints | None = None) -> "Random":
         """Independent streams for one purpose, for the same rows unless others are named."""
-        return type(self)(self._key + _word(label), self._rows if rows is None else rows)
+        forked = object.__new__(type(self))  # a step forks a dozen times, and this takes half as long
+        forked._key, forked._rows, forked._draws = self._key + _word(label), self._rows if rows is None else rows, 0
+        return forked
 
     def select(self, rows: Ints | slice) -> "Random":
         """The streams of some of the rows, by position."""

@@ -25,17 +25,20 @@ class Post:
 
     def send(self, traffic: Sequence[Traffic]) -> list[Mask | None]:
         """One round of messages, none of which waits for another. Says which arrived; None if all did."""
+        if self.radio is None:
+            for messages in traffic:
+                if len(messages.sender):
+                    self.ledger.book(messages)
+                    self.traffic.append(messages)
+            return [None] * len(traffic)
         rows = [row for row, messages in enumerate(traffic) if len(messages.sender)]
-        sent, answers = [traffic[row] for row in rows], list[Mask | None]([None] * len(traffic))
-        if self.radio and rows:
-            addressed, are_right = zip(*(self._addressed(messages, self.radio) for messages in sent), strict=True)
-            carried = self.radio.carry(addressed)
-            sent = [messages for messages, _ in carried]
-            for row, (_, arrived), is_right in zip(rows, carried, are_right, strict=True):
+        answers = list[Mask | None]([None] * len(traffic))
+        if rows:
+            addressed, are_right = zip(*(self._addressed(traffic[row], self.radio) for row in rows), strict=True)
+            for row, (messages, arrived), is_right in zip(rows, self.radio.carry(addressed), are_right, strict=True):
                 answers[row] = None if (arrived & is_right).all() else arrived & is_right
-        for messages in sent:
-            self.ledger.book(messages)
-        self.traffic += sent
+                self.ledger.book(messages)
+                self.traffic.append(messages)
         return answers
 
     def arrivals(self, *traffic: Traffic) -> Mask:

@@ -86,7 +86,9 @@ class Bootstrap(EnsembleMethod[ParticlePaths | _Tempered]):
         (rows,) = (effective_sizes(paths.weights) <= self.resample_below * count * (1 + 1e-9)).nonzero()
         if not len(rows):
             return paths
-        after = paths.descendants_in(rows, self._ancestors(paths.weights[rows], random.select(rows), count, False))
+        after = paths.descendants_in(
+            rows, self._ancestors(paths.weights.take(rows, axis=0), random.select(rows), count, False)
+        )
         if self.jitter or self.inflation > 1:
             resampled = ParticlePaths(*(array[rows] for array in after))
             weighed = Cloud(paths.particles[rows], paths.weights[rows])

@@ -125,8 +125,7 @@ class Likelihood:
             structure.model = PerParticleModel(structure.model, self.unknowns.entries, fetch)  # type: ignore[assignment]
         with closing(session if seeds is None else session.repeated(seeds)) as opened:
             opened.open(lambda *_, **__: None)
-            for row in self.rows:
-                yield opened.step(row if seeds is None else repeated(row, len(seeds)))
+            yield from opened.steps(self.rows if seeds is None else [repeated(row, len(seeds)) for row in self.rows])
 
     def session(self, trial: Trial) -> Session:
         model = self.unknowns.model(trial.point)
