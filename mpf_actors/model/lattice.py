@@ -35,7 +35,7 @@ class Lattice(Random):
         lanes = self._lanes[:, None, None] + np.arange(size)
         self._lanes = self._lanes + max(self._width, size)
         points = super().uniform(1, size) + np.arange(samples)[:, None] * _strides(int(lanes.max()) + 1)[lanes]
-        return np.clip(points % 1.0, 2.0**-53, 1 - 2.0**-53).reshape(len(points), *shape)
+        return np.clip(points - np.floor(points), 2.0**-53, 1 - 2.0**-53).reshape(len(points), *shape)
 
     def normal(self, *shape: int) -> Floats:
         from scipy.special import ndtri

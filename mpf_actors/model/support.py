@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Ints, Mask
+from mpf_actors.arrays import Floats, Ints, Mask, plain
 from mpf_actors.errors import InputError, suggestion
 from mpf_actors.model.base import Model, Step
+from mpf_actors.model.elementary import kernel
 
 if TYPE_CHECKING:
     from mpf_actors.model.structure import Structure
@@ -44,7 +45,7 @@ class Support:
             for name in set(given) - set(names):
                 raise InputError(f'model.{key}: no coordinate is called "{name}". {suggestion(str(name), names)}')
         pairs = [_pair(bounds.get(name, (0.0 if name in counts else -math.inf, math.inf))) for name in names]
-        low, high = np.array(pairs)[name_of].T
+        low, high = np.ascontiguousarray(np.array(pairs)[name_of].T)
         return cls(low, high, np.array([name in counts for name in names])[name_of]) if bounds or counts else None
 
     def repeated(self, runs: int) -> "Support":
@@ -55,13 +56,11 @@ class Support:
 
         Counts are rounded up in an evenly spread share of the samples, so that their mean stays what it was.
         """
-        low, high, whole = self.low[coordinates], self.high[coordinates], self.whole[coordinates]
-        back = _REBOUND * np.minimum(np.maximum(low - values, values - high), high - low) * ~whole
-        values = np.where(values < low, low + back, np.where(values > high, high - back, values))
-        if not whole.any():
-            return values
-        dither = ((0.5 + _GOLDEN * np.arange(values.shape[axis])) % 1).reshape(-1, *(1,) * (values.ndim - axis - 1))
-        return np.where(whole, np.floor(values) + (values % 1 > 1 - dither), values)
+        shape = (math.prod(values.shape[:axis]), values.shape[axis], math.prod(values.shape[axis + 1 :]))
+        places = np.empty((*values.shape[:axis], 1, *values.shape[axis + 1 :]), np.int64)
+        places[...] = coordinates
+        limits = self.low, self.high, self.whole
+        return _confined(plain(values).reshape(shape), places.reshape(shape[::2]), *limits).reshape(values.shape)
 
 
 class Guarded:
@@ -100,6 +99,25 @@ class Guarded:
         if self._structure.is_vector:  # smaller components are padded with nan, which any bounds leave alone
             coordinates = coordinates[:, :, None] + np.arange(values.shape[-2])[:, None]
         return self._support.confined(values, np.minimum(coordinates, self._structure.dimension - 1))
+
+
+@kernel
+def _confined(values: Floats, places: Ints, lows: Floats, highs: Floats, wholes: Mask) -> Floats:
+    """`(rows, samples, columns)` values, of the coordinates at `(rows, columns)` places."""
+    confined = np.empty_like(values)
+    for row in range(len(values)):
+        for column in range(values.shape[2]):
+            low, high, is_whole = lows[places[row, column]], highs[places[row, column]], wholes[places[row, column]]
+            for sample in range(values.shape[1]):
+                value = values[row, sample, column]
+                if value < low or value > high:
+                    excess = low - value if value < low else value - high
+                    back = 0.0 if is_whole else _REBOUND * np.minimum(excess, high - low)
+                    value = low + back if value < low else high - back
+                if is_whole and (rest := value - np.floor(value)) > 0:
+                    value = np.floor(value) + (1.0 if rest > 1 - (0.5 + _GOLDEN * sample) % 1 else 0.0)
+                confined[row, sample, column] = value
+    return confined
 
 
 def _pair(bounds: Any) -> tuple[float, float]:

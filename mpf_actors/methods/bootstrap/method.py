@@ -73,7 +73,8 @@ class Bootstrap(EnsembleMethod[ParticlePaths | _Tempered]):
     def _downsampled(self, paths: ParticlePaths, evidence: Evidence, random: Random) -> ParticlePaths:
         count = paths.weights.shape[1] // self.children
         if self.noise == "lattice" and not evidence.paired:
-            order = np.argsort(paths.particles[:, :, 0], axis=1, kind="stable")
+            may_tie = evidence.batch.dimension > 1 or evidence.batch.structure.support is not None
+            order = np.argsort(paths.particles[:, :, 0], axis=1, kind="stable" if may_tie else None)
             paths = paths.descendants(order, np.take_along_axis(paths.weights, order, axis=1))
         if self.children > 1 and self.downsampling == "family":
             paths = paths.descendants(*one_per_family(paths.weights, count, random.fork("family")))
