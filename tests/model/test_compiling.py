@@ -5,6 +5,11 @@ import os
 import subprocess
 import sys
 
+import numba
+import psutil
+import pytest
+
+from mpf_actors.host.warm_up import second_compiler
 from mpf_actors.model import compiling
 
 PROGRAM = """
@@ -50,3 +55,19 @@ def test_a_frozen_process_does_not_keep_its_turn_for_ever(tmp_path, monkeypatch)
     with lock.open() as held:
         fcntl.flock(held, fcntl.LOCK_EX | fcntl.LOCK_NB)
         assert doubled(1.5) == 3
+
+
+@pytest.mark.parametrize(
+    ("module", "cores", "helpers"), [("mpf_actors.any", 2, 1), ("mpf_actors.any", 1, 0), ("users", 2, 0)]
+)
+def test_only_our_kernels_on_several_cores_get_a_second_compiler_and_it_ends(monkeypatch, module, cores, helpers):
+    def same(x):
+        return x
+
+    monkeypatch.setattr("numba.config.NUMBA_DEFAULT_NUM_THREADS", cores)
+    monkeypatch.setitem(sys.modules, module, sys)
+    same.__module__, before = module, set(psutil.Process().children())
+    with second_compiler():
+        numba.njit(same)(1)
+        assert len(set(psutil.Process().children()) - before) == helpers
+    assert set(psutil.Process().children()) <= before
