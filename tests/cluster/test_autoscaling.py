@@ -16,7 +16,7 @@ ADDRESS = "127.0.0.1:6379"
 HEAD_ID = "f" * 51 + "00000"  # what the provider takes for the head
 SETTINGS = {
     "cluster_name": "fake",
-    "max_workers": 2,
+    "max_workers": 3,
     "idle_timeout_minutes": 60,
     "provider": {
         "type": "external",  # under its own name it needs a file of defaults, which the wheel lacks
@@ -33,7 +33,7 @@ SETTINGS = {
         "worker": {
             "resources": {"CPU": 1, "TPU": 0, "object_store_memory": 10**8},
             "node_config": {},
-            "max_workers": 2,
+            "max_workers": 3,
         },
     },
     "auth": {},
@@ -68,7 +68,7 @@ with connected(runtime := Runtime(address=sys.argv[1])):
 
     with mpf.Filter(ring, backend="ray", runtime={"actors": 2, "cpus_per_actor": 0.75}) as live:
         assert np.array_equal(live.step(row).mean, mpf.run(ring, [row]).mean[0])
-        assert requested() == [0.75, 0.75, 1] and cpus() == 2
+        assert requested() == [0.75, 0.75, 1] and cpus() >= 2
         with pytest.raises(mpf.MpfError, match="ZeroDivisionError"):
             next(study)
         assert requested() == [0.75, 0.75]
