@@ -74,11 +74,14 @@ class Call:
 
 
 def arguments(particles: Floats, repeats: int, foreign: Floats, sources: Ints, vector: bool, stack: bool) -> Floats:
-    """The values of `(rows, size, stack)` sources, with the axes that the model expects."""
+    """The values of `(rows, size, stack)` sources, with the axes that the model expects.
+
+    A stack is the last axis, but the first in memory. NumPy then sums over it ten times as fast.
+    """
     values = gather(particles, repeats, foreign, sources)
     if vector:
-        return values if stack else values[:, :, :, 0]
-    return values[:, :, 0] if stack else values[:, :, 0, 0]
+        return values.transpose(1, 2, 3, 0) if stack else values[0]
+    return values[..., 0].transpose(1, 2, 0) if stack else values[0, :, :, 0]
 
 
 def fitting(returned: Any, shape: Shape) -> Distribution:

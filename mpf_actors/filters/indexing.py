@@ -12,18 +12,19 @@ PADDING, FIRST_SLOT = -1, -2
 
 @kernel
 def gather(particles: Floats, repeats: int, foreign: Floats, sources: Ints) -> Floats:
-    """The `(rows, particles * repeats, size, stack)` values of `(rows, size, stack)` sources.
+    """The `(stack, rows, particles * repeats, size)` values of `(rows, size, stack)` sources.
 
     Each own particle stands `repeats` times in a row, while the `(slots, draws)` foreign values cycle.
     """
     prefer_wide_vectors()
     _, count, dimension = particles.shape
     rows, size, stack = sources.shape
-    samples, draws, width = count * repeats, foreign.shape[1], size * stack
-    values = np.empty((rows, samples, size, stack))
+    samples, draws, width = count * repeats, foreign.shape[1], size
+    values = np.empty((stack, rows, samples, size))
     own, drawn, out = particles.ravel(), foreign.ravel(), values.ravel()
     for index, source in enumerate(sources.ravel()):
-        top, slot = _top(index, samples, width), (FIRST_SLOT - source) * draws
+        column, layer = divmod(index, stack) if stack > 1 else (index, 0)
+        top, slot = layer * rows * samples * size + _top(column, samples, width), (FIRST_SLOT - source) * draws
         if source >= 0:
             start = _top(source, count, dimension)
             for copy in range(repeats):

@@ -114,7 +114,8 @@ def _confined(values: Floats, places: Ints, lows: Floats, highs: Floats, wholes:
                     excess = low - value if value < low else value - high
                     back = 0.0 if is_whole else _REBOUND * np.minimum(excess, high - low)
                     value = low + back if value < low else high - back
-                if is_whole and (rest := value - np.floor(value)) > 0:
+                rest = value - np.floor(value)
+                if is_whole and rest > 0:
                     value = np.floor(value) + (1.0 if rest > 1 - (0.5 + _GOLDEN * sample) % 1 else 0.0)
                 confined[row, sample, column] = value
     return confined

@@ -18,7 +18,7 @@ def test_own_particles_repeat_and_foreign_draws_cycle(count, dimension, repeats,
             expected = np.repeat(particles[source // dimension, :, source % dimension], repeats)
         else:
             expected = np.nan if source == PADDING else np.resize(foreign[FIRST_SLOT - source], count * repeats)
-        np.testing.assert_array_equal(values[row, :, column, layer], expected)
+        np.testing.assert_array_equal(values[layer, row, :, column], expected)
 
 
 @given(st.lists(st.booleans(), min_size=1, max_size=6), SIZES, SIZES)

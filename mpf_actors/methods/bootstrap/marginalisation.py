@@ -68,8 +68,8 @@ def _linearised(
     rises = np.empty_like(parents)  # of the mean, over one standard deviation of each parent
     for parent, law in enumerate(moved):
         rises[..., parent] = (law.mean - centre.mean) / _SLOPE_AT
-    slopes = rises / np.where(spreads > 0, spreads, 1.0)
-    std = np.sqrt(np.square(centre.std) + np.einsum("rnp,rpq,rnq->rn", slopes, covariance, slopes))
+    slopes = (rises / np.where(spreads > 0, spreads, 1.0)).mT
+    std = np.sqrt(np.square(centre.std) + (covariance @ slopes * slopes).sum(axis=1))
     missed = np.abs(test.mean - centre.mean - _TEST_AT * rises.sum(axis=-1))
     missed += sum(np.abs(np.subtract(law.std, centre.std)) for law in normals[1:])
     return centre.mean, std, ((missed <= _TOLERANCE * std) & np.greater_equal(centre.std, 0)).all(axis=1)

@@ -41,7 +41,7 @@ def climbed(
             continue
         note(point, float(np.mean([each.total for each in local.centre])))
         count, stencil, top = len(stencil.free), stencil.whitened(local.information), Top(point, local, False)
-        is_near = local.gain <= 1 + count / 4 + 2 * local.loss and np.allclose(local.step, local.inverse @ local.slope)
+        is_near = local.gain <= 1 + count / 4 + 2 * local.loss
         if not (is_near and local.is_sound) or local.is_walled.any():
             point, ends, weights = _tried(point, local, evaluate, round_seed), [], []
             if local.is_sound and is_near:
