@@ -66,6 +66,7 @@ nav:
       - Writing an exchange scheme: schemes.md
       - Splitting and merging: splitting.md
       - Error bars: error-bars.md
+      - Fitting parameters: fitting.md
   - Networks:
       - Sensor networks: networks.md
       - Radios: radios.md

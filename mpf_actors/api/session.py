@@ -17,7 +17,7 @@ from mpf_actors.arrays import Ints
 from mpf_actors.coordinator.dispatcher import Dispatcher, Emit
 from mpf_actors.coordinator.memory_guard import refuse_oversized_job
 from mpf_actors.coordinator.outcome import Outcome
-from mpf_actors.coordinator.packing import chosen
+from mpf_actors.coordinator.packing import Costs, chosen
 from mpf_actors.coordinator.recovery import Supervisor
 from mpf_actors.coordinator.time_loop import Coordinator
 from mpf_actors.errors import InputError, ModelError
@@ -267,13 +267,10 @@ class Session:
 
     def _packed(self, backend: Backend, steps: int | None, emit: Emit) -> int | None:
         """How many hosts share the filters; None if each has its own."""
-        actors = self.scenario.runtime.actors
-        if actors != "auto":
-            backend.request(1 if actors == "per-filter" else min(actors, len(self.partition.ids)))
-            return None if actors == "per-filter" else actors
+        actors, policy = self.scenario.runtime.actors, self.scenario.policy
         if not self.on_ray:
-            return 1
-        packed, reason = chosen(self.job, self.partition, self.scenario.policy, steps, backend)
+            return 1 if actors == "auto" else None if actors == "per-filter" else actors
+        packed, reason = chosen(Costs(self.job, self.partition, policy, steps), actors, policy, backend)
         if reason:
             emit("packed", message=reason)
         return packed

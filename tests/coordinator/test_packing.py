@@ -5,7 +5,7 @@ import pytest
 
 import mpf_actors as mpf
 from mpf_actors.api.session import Session
-from mpf_actors.coordinator.packing import chosen
+from mpf_actors.coordinator.packing import Costs, chosen
 from mpf_actors.inputs.scenarios.describing import scenario_of
 from mpf_actors.model.structure import Structure
 
@@ -28,9 +28,10 @@ def session_of(described, **settings):
     return Session(scenario, Structure(scenario.model))
 
 
-def decided(described, steps, cluster, **settings):
-    session = session_of(described, **settings)
-    return chosen(session.job, session.partition, session.scenario.policy, steps, cluster)
+def decided(described, steps, cluster, actors="auto"):
+    session = session_of(described)
+    policy = session.scenario.policy
+    return chosen(Costs(session.job, session.partition, policy, steps), actors, policy, cluster)
 
 
 def ring(cells, particles):
@@ -55,6 +56,8 @@ def test_many_filters_are_packed_onto_all_cpus_and_an_autoscaler_is_asked_only_f
     assert 20 < decided(ring(20_000, 1000), 50_000, Cpus(1, most=10_000)).actors < 200
     decided(ring(4, 100), 50, small := Cpus(1, most=10_000))
     assert small.count == 1
+    assert decided(ring(8, 2_000_000), 4000, heavy := Cpus(1, most=100), "per-filter").actors is None
+    assert heavy.count == 8
 
 
 class Shuffled(mpf.Model):
