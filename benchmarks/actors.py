@@ -1,9 +1,13 @@
-"""What Ray costs: a step beside a bare round trip, two packed actors beside one, and the coordinator's share."""
+"""What Ray costs: the coordinator's share of a wide run, the cost model, and a step beside a bare round trip.
+
+Usage: python benchmarks/actors.py [wide] [cost-model] [round-trips]
+"""
 
 import os
+import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable
+from itertools import count
 
 import msgpack
 import numpy as np
@@ -11,8 +15,10 @@ import psutil
 import ray
 
 import mpf_actors as mpf
-from mpf_actors.cluster.ray_backend import connected
+from mpf_actors.api.run import Watcher, start
+from mpf_actors.cluster.ray_connection import connected
 from mpf_actors.cluster.settings import Runtime
+from mpf_actors.inputs.scenarios.describing import scenario_of
 
 CORES = os.cpu_count()
 
@@ -44,76 +50,81 @@ class Bound:
         return msgpack.packb([mean, np.sqrt(weights @ (children - mean) ** 2)])
 
 
+def now() -> np.ndarray:
+    """Seconds on the clock, of this process's CPU, and of the CPU of Ray's workers."""
+    workers = [other for other in psutil.Process().children(recursive=True) if other.name().startswith("ray::")]
+    return np.array([time.perf_counter(), time.process_time(), sum(sum(other.cpu_times()[:2]) for other in workers)])
+
+
 def timed(work: Callable[[], object], repeats: int) -> np.ndarray:
-    """Seconds a call: on the clock, of this process's CPU, and of all Ray's processes' CPU."""
-    others = psutil.Process().children(recursive=True)
-
-    def now() -> np.ndarray:
-        return np.array(
-            [
-                time.perf_counter(),
-                time.process_time(),
-                sum(sum(other.cpu_times()[:2]) for other in others if other.is_running()),
-            ]
-        )
-
     began = now()
     for _ in range(repeats):
         work()
     return (now() - began) / repeats
 
 
-@contextmanager
-def stepping(cells: int, actors: int, particles: int) -> Iterator[Callable[[], object]]:
-    ring = {"model": {"name": "ring_volatility", "dimension": cells}, "filter": {"particles": particles, "children": 4}}
+def ring(cells: int, particles: int, children: int = 4) -> dict:
+    return {
+        "model": {"name": "ring_volatility", "dimension": cells},
+        "filter": {"particles": particles, "children": children},
+    }
+
+
+def run(scenario: dict, actors: int, steps: int) -> np.ndarray:
+    """What each step after the first tenth costs, as `now` counts it, and the bytes a step of the whole run."""
+    readings, marks = np.random.default_rng(0).normal(size=(steps, scenario["model"]["dimension"])), []
+    numbers = count(1)
+
+    def stepped(*_: object) -> None:
+        if next(numbers) in (steps // 10, steps):
+            marks.append(now())
+
+    placed = scenario_of(scenario, {"backend": "ray", "actors": actors})
+    result = start(placed, readings, watcher=Watcher(stepped=stepped))
+    return np.append((marks[1] - marks[0]) / (steps - steps // 10), result.summary["bytes"]["ray"] / steps)
+
+
+def beside_bare(actors: int) -> np.ndarray:
+    """Medians of eleven turns, in which a live filter's steps and the round trips alternate."""
+
+    def round_trip(others: list) -> Callable[[], object]:
+        return lambda: ray.get([other.answer.remote(msgpack.packb([0.0, 1.0, 1.0])) for other in others])
+
     generator = np.random.default_rng(0)
-    with mpf.Filter(ring, backend="ray", actors=actors) as live:
-        yield lambda: live.step(generator.normal(size=cells))
+    with mpf.Filter(ring(actors, 20), backend="ray", actors=actors) as live:
+        works = [lambda: live.step(generator.normal(size=actors))]
+        works += [round_trip([kind.remote() for _ in range(actors)]) for kind in (Echo, Bound)]
+        return np.median([[timed(work, 800 // actors) for work in works] for _ in range(12)][1:], axis=0)
 
 
-def measured(
-    cells: int, actors: int, particles: int, repeats: int, beside: Sequence[Callable[[], object]] = ()
-) -> np.ndarray:
-    """Medians of eleven turns, in which the steps and anything beside them alternate."""
-    with stepping(cells, actors, particles) as step:
-        return np.median([[timed(work, repeats) for work in (step, *beside)] for _ in range(12)][1:], axis=0)
+def wide() -> None:
+    print("\n200,000 cells of 20 × 6 on two actors, 100 steps")
+    for name, output in (("every estimate kept", {}), ("every tenth step kept", {"every": 10})):
+        seconds, coordinator, actors, size = run(ring(200_000, 20, 6) | {"output": output}, 2, 100)
+        print(
+            f"  {name}: {1e3 * seconds:.0f} ms a step, {size / 200_000:.1f} bytes a cell and step, the coordinator "
+            f"takes {coordinator / actors:.1%} of the actors' time",
+            flush=True,
+        )
 
 
-def beside_bare(count: int) -> np.ndarray:
-    def round_trip(actors: list) -> Callable[[], object]:
-        return lambda: ray.get([actor.answer.remote(msgpack.packb([0.0, 1.0, 1.0])) for actor in actors])
-
-    others = [round_trip([kind.remote() for _ in range(count)]) for kind in (Echo, Bound)]
-    return measured(count, count, 20, 800 // count, others)
-
-
-with connected(Runtime()):
-    with stepping(1000, 2, 1000) as packed:
-        one, two = measured(1000, 1, 1000, 8, [packed])
-    print(
-        f"\n1,000 cells of 1,000 × 4: one actor {1e3 * one[0]:.0f} ms, two {1e3 * two[0]:.0f} "
-        f"ms, {one[0] / two[0]:.2f} times as fast"
-    )
-
-    # The cost model takes its constants from the runs above and three more, and is checked on others.
-    (wide,) = measured(100_000, 2, 20, 4)
-    steps = {count: measured(count, count, 20, 800 // count)[0] for count in (2, 10)}
-    an_actor, a_call = (steps[10][1:] - steps[2][1:]) / 8
-    fixed = steps[2][1] - 2 * an_actor
-    a_filter = (wide[1] - steps[2][1]) / 100_000
+def cost_model() -> None:
+    """The constants come from four runs, and are checked on others."""
+    one, two = (run(ring(1000, 1000), actors, 100) for actors in (1, 2))
+    print(f"\n1,000 cells of 1,000 × 4: one actor {1e3 * one[0]:.0f} ms, two {1e3 * two[0]:.0f} ms")
+    many, few, more = run(ring(100_000, 20), 2, 100), run(ring(2, 20), 2, 3000), run(ring(10, 20), 10, 1000)
+    an_actor, a_call = (more[1:3] - few[1:3]) / 8
+    fixed, a_filter = few[1] - 2 * an_actor, (many[1] - few[1]) / 100_000
     # From runs that keep both cores busy, as each is then slower than it is alone.
-    a_cloud, a_sample = np.linalg.solve([[1000, 4e6], [100_000, 8e6]], np.array([two[2], wide[2]]) - 2 * a_call)
-    print(f"\nCoordinator: {1e3 * fixed:.2f} ms + {1e3 * an_actor:.2f} ms an actor + {1e9 * a_filter:.0f} ns a filter")
+    a_cloud, a_sample = np.linalg.solve([[1000, 4e6], [100_000, 8e6]], np.array([two[2], many[2]]) - 2 * a_call)
+    print(f"Coordinator: {1e3 * fixed:.2f} ms + {1e3 * an_actor:.2f} ms an actor + {1e9 * a_filter:.0f} ns a filter")
     print(f"Actor: {1e3 * a_call:.2f} ms a call + {1e9 * a_cloud:.0f} ns a filter + {1e9 * a_sample:.0f} ns a sample")
     print("\n cells  particles  actors  predicted, ms  measured, ms")
     for cells, particles, actors in ((16, 20, 16), (4000, 50, 8), (20_000, 100, 2)):
         each = a_call + (a_cloud + a_sample * 4 * particles) * cells / actors
         predicted = fixed + an_actor * actors + a_filter * cells + each * max(1, actors / CORES)
-        print(
-            f"{cells:6,} {particles:10} {actors:7} {1e3 * predicted:14.1f} "
-            f"{1e3 * measured(cells, actors, particles, 12)[0, 0]:13.1f}",
-            flush=True,
-        )
+        measured = run(ring(cells, particles), actors, 200)[0]
+        print(f"{cells:6,} {particles:10} {actors:7} {1e3 * predicted:14.1f} {1e3 * measured:13.1f}", flush=True)
 
     print("\n    cells  samples a cell  actors at which the coordinator works as long as each, given a core each")
     for cells, samples in ((1000, 4000), (1_000_000, 120), (100_000, 10_000)):
@@ -121,12 +132,22 @@ with connected(Runtime()):
         limit = np.roots([an_actor, fixed + a_filter * cells - a_call, -work]).max()
         print(f"{cells:9,} {samples:15,} {limit:7.0f}")
 
+
+def round_trips() -> None:
     print("\nactors  step, ms  bare, ms  ratio  bound   CPU an actor, ms: coordinator, actor (bare: driver, actor)")
-    for count in (2, 8, 20):
-        step, bare, bound = beside_bare(count)
-        shares = "{:.2f}, {:.2f} ({:.2f}, {:.2f})".format(*1e3 * step[1:] / count, *1e3 * bare[1:] / count)
+    for actors in (2, 8, 20):
+        step, bare, bound = beside_bare(actors)
+        shares = "{:.2f}, {:.2f} ({:.2f}, {:.2f})".format(*1e3 * step[1:] / actors, *1e3 * bare[1:] / actors)
         print(
-            f"{count:6} {1e3 * step[0]:9.2f} {1e3 * bare[0]:9.2f} {step[0] / bare[0]:6.2f} "
+            f"{actors:6} {1e3 * step[0]:9.2f} {1e3 * bare[0]:9.2f} {step[0] / bare[0]:6.2f} "
             f"{bound[0] / bare[0]:6.2f}   {shares}",
             flush=True,
         )
+
+
+PARTS = {"wide": wide, "cost-model": cost_model, "round-trips": round_trips}
+
+if __name__ == "__main__":
+    with connected(Runtime()):
+        for part in sys.argv[1:] or PARTS:
+            PARTS[part]()

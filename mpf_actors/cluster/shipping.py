@@ -3,6 +3,7 @@
 import io
 import marshal
 import sys
+import threading
 from types import CodeType
 from typing import Any
 
@@ -10,6 +11,9 @@ import cloudpickle
 
 from mpf_actors.errors import ModelError
 from mpf_actors.model.blame import is_users
+
+
+_REGISTRY = threading.Lock()  # cloudpickle has one for the process
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -22,6 +26,11 @@ class _Pickler(cloudpickle.Pickler):
 
 def shipped(value: Any) -> bytes:
     """Code from the user's own modules travels by value; installed packages go by name."""
+    with _REGISTRY:
+        return _by_value(value)
+
+
+def _by_value(value: Any) -> bytes:
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = [
         module

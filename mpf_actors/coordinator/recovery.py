@@ -38,7 +38,9 @@ class Supervisor:
 
     def step(self, readings: Floats, at: float, inputs: Floats) -> Outcome:
         if not self._can_lose:
-            return self.coordinator.step(readings, at, inputs)
+            outcome = self.coordinator.step(readings, at, inputs)
+            self.coordinator.hosts.retire_idle()  # or one would come back with what it heard long ago
+            return outcome
         outcome = self.surviving(lambda: self.coordinator.step(readings, at, inputs))
         self._journal.append((readings, at, inputs))
         return outcome

@@ -116,6 +116,8 @@ class Sums:
                 totals += others[:, np.arange(totals.shape[1]) % others.shape[1]]
             else:
                 totals = (totals[:, :, None] + others[:, None]).reshape(self._count, -1, *self.channels)
+        elif foreign.shape[1] > 1 and not paired:  # every sensor that reads a neighbour is silent
+            totals = totals.repeat(foreign.shape[1], axis=1)
         return [Seen(self.call, np.arange(self._count), totals)]
 
     def own_totals(self, particles: Floats, clock: Clock, random: Random) -> Floats:
