@@ -12,7 +12,6 @@ import cloudpickle
 from mpf_actors.errors import ModelError
 from mpf_actors.model.blame import is_users
 
-
 _REGISTRY = threading.Lock()  # cloudpickle has one for the process
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, get_origin, get_type_hints
+from typing import TYPE_CHECKING, Any, ClassVar, Self, get_origin, get_type_hints
 
 import numpy as np
 
@@ -52,6 +52,17 @@ class Step:
         return law.sample(self._random, (len(self.component), self._samples, *vector))
 
 
+@dataclass(frozen=True)
+class MadeWith:
+    """What a model's own constructor was given, as it may keep that under other names. It stays in this process."""
+
+    arguments: tuple[Any, ...] = ()
+    keywords: dict[str, Any] = field(default_factory=dict)
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return MadeWith, ()
+
+
 class Model:
     """A state-space model, written once for simulation and for every filter, partition and back end.
 
@@ -86,6 +97,12 @@ class Model:
     time_step: float = 1.0
     #: What `time_step`, `step.time` and `step.dt` count when readings have dates, such as "days". Absent, seconds.
     time_unit: Any = None
+
+    def __new__(cls, /, *arguments: Any, **parameters: Any) -> Self:
+        model = super().__new__(cls)
+        if cls.__init__ is not Model.__init__:
+            vars(model)["_made_with"] = MadeWith(arguments, parameters)
+        return model
 
     def __init__(self, **parameters: Any) -> None:
         kind: Any = type(self)
@@ -157,7 +174,8 @@ def parameters_of(kind: Any) -> dict[str, tuple[Any, Any]]:
             default = vars(ancestor).get(name, REQUIRED)
             is_code = default is not REQUIRED and (callable(default) or hasattr(default, "__get__"))
             if not (name.startswith("_") or name in _NAMING or is_code or get_origin(hints.get(name)) is ClassVar):
-                inherited = declared[name][0] if name in declared else _type_like(default)
+                is_new = name not in declared or (declared[name][0] is float and isinstance(default, np.ndarray | list))
+                inherited = _type_like(default) if is_new else declared[name][0]
                 declared[name] = hints.get(name, inherited), default
     return declared
 

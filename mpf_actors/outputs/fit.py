@@ -35,7 +35,7 @@ class Fit:
     parameters: dict[str, Any]
     #: The same, with Monte Carlo noise included. It is nan on a bound, and infinite if the readings do not tell.
     standard_errors: dict[str, Any]
-    #: The mean of fresh runs at the estimate, and the standard error of that mean.
+    #: The mean of those fresh runs at the estimate that rule no reading out, and the standard error of that mean.
     log_likelihood: float
     log_likelihood_error: float
     #: A row for each number that was estimated, with its errors, start and bounds.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mpf_actors.errors import InputError
-from mpf_actors.model.base import REQUIRED, Model, parameters_of
+from mpf_actors.model.base import REQUIRED, MadeWith, Model, parameters_of
 from mpf_actors.model.blame import blamed
 from mpf_actors.parameters import checked, refuse_unknown
 
@@ -21,8 +21,8 @@ def with_parameters(model: Model, changes: Mapping[str, Any]) -> Model:
 def arguments_of(model: Model, varied: str) -> dict[str, Any]:
     """What makes the same model again. If nothing does, the parameter that was to be `varied` is refused."""
     kind, own = type(model), vars(model)
-    hints, arguments = model_hints(kind), inspect.signature(kind).parameters
-    given = {name: own[name] for name in hints if name in arguments and name in own} | own.get("_given", {})
+    hints, given = model_hints(kind), {each.name: own[each.name] for each in _arguments(kind) if each.name in own}
+    given = {name: given[name] for name in hints if name in given} | made_with(model) | own.get("_given", {})
 
     def differing() -> list[str]:
         made = built(kind, given)
@@ -38,11 +38,20 @@ def arguments_of(model: Model, varied: str) -> dict[str, Any]:
     return given
 
 
+def made_with(model: Model) -> dict[str, Any]:
+    """The arguments that its constructor was given, by name."""
+    made, names = vars(model).get("_made_with", MadeWith()), [argument.name for argument in _arguments(type(model))]
+    given = dict(zip(names, made.arguments, strict=False)) | made.keywords
+    return {name: given[name] for name in model_hints(type(model)) if name in given}
+
+
 def built(kind: Any, values: Mapping[str, Any]) -> Model:
     if kind.__init__ is not Model.__init__ and not _passes_keywords_on(kind):
         values = checked(values, model_hints(kind), "model")
     with blamed(f"setting up {kind.__name__}"):
-        return kind(**values)
+        model = kind(**values)
+    vars(model)["_given"] = {**values, **vars(model).get("_given", {})}
+    return model
 
 
 def model_hints(kind: Any) -> dict[str, Any]:
@@ -51,17 +60,20 @@ def model_hints(kind: Any) -> dict[str, Any]:
 
 def model_parameters(kind: Any) -> dict[str, tuple[Any, Any]]:
     """A model's class attributes or, if it has a constructor of its own, that one's arguments."""
-    arguments = inspect.signature(kind, eval_str=True).parameters.values()
     named = {
         argument.name: (Any if argument.annotation is REQUIRED else argument.annotation, argument.default)
-        for argument in arguments
+        for argument in _arguments(kind, eval_str=True)
         if argument.kind in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY)
     }
     return (parameters_of(kind) if _passes_keywords_on(kind) else {}) | named
 
 
 def _passes_keywords_on(kind: Any) -> bool:
-    return any(argument.kind is argument.VAR_KEYWORD for argument in inspect.signature(kind).parameters.values())
+    return any(argument.kind is argument.VAR_KEYWORD for argument in _arguments(kind))
+
+
+def _arguments(kind: Any, eval_str: bool = False) -> list[inspect.Parameter]:
+    return list(inspect.signature(kind.__init__, eval_str=eval_str).parameters.values())[1:]
 
 
 def _is_same(first: Any, second: Any) -> bool:

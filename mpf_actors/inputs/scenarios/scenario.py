@@ -19,7 +19,7 @@ from mpf_actors.exchange import SCHEMES
 from mpf_actors.exchange.scheme import Scheme
 from mpf_actors.inputs.observations import Observations
 from mpf_actors.inputs.scenarios.document import Document, as_toml, fields_of
-from mpf_actors.inputs.scenarios.models import built, is_plain, model_hints, model_parameters
+from mpf_actors.inputs.scenarios.models import built, is_plain, made_with, model_hints, model_parameters
 from mpf_actors.inputs.scenarios.plugins import find_class, name_of
 from mpf_actors.inputs.sources.keys import anchored_observations
 from mpf_actors.inputs.sources.patterns import found
@@ -145,7 +145,8 @@ class Scenario:
 
     def _keys(self) -> dict[str, Any]:
         kind = type(self.model)
-        given = vars(self.model).get("_given", vars(self.model))
+        given = {name: value for name, value in made_with(self.model).items() if is_plain(value)}
+        given |= vars(self.model).get("_given", vars(self.model))
         parameters = {name: given.get(name, default) for name, (_, default) in model_parameters(kind).items()}
         stated = {name: value for name, value in parameters.items() if name in given or is_plain(value)}
         return {

@@ -18,11 +18,16 @@ from mpf_actors.studies.fitting.steps import newton_step
 
 Evaluate = Callable[[Sequence[Trial]], list[Pass]]
 
+#: The length of a difference, in standard errors. Noise calls for a longer one.
+SPAN, ROUGH_SPAN = 1.0, 2.0
 #: On the free scale: the longest difference, and the standard error of what the readings say nothing about.
 _LONGEST, VAGUE = 1.0, 3.0
 #: How far a difference may be from its intended length, as a factor, before the curvature is taken again.
 _SLACK = 6.0
-_LEAST_FIRMNESS = 0.1
+#: The shortest difference where the likelihood is rough. Noise passes for curvature, and would shorten it without end.
+_SHORTEST_ROUGH = 1e-3
+#: The least share of the slopes' information that the bends may leave, and a bend too slight to judge that by.
+_LEAST_FIRMNESS, _SLIGHT = 0.1, 0.1
 
 
 class Stencil:
@@ -31,7 +36,8 @@ class Stencil:
     def __init__(self, reach: Mask, free: Ints, span: float, directions: Floats) -> None:
         self._reach, self.free, self.span = reach, free, span
         self.reach = reach[free]
-        self.directions = directions / np.maximum(np.abs(directions).max(axis=0) / _LONGEST, 1.0)
+        lengths = np.abs(directions).max(axis=0)
+        self.directions = directions * np.clip(lengths, _SHORTEST_ROUGH * (span > SPAN), _LONGEST) / lengths
 
     @classmethod
     def guessed(cls, reach: Mask, span: float, steps: int) -> "Stencil":
@@ -54,8 +60,8 @@ class Stencil:
         shared = reach.astype(np.float32) @ reach.T
         for count, index in enumerate(order, 1):
             some = order[:count][shared[index, order[:count]] == shared.diagonal()[order[:count]]]
-            column = np.linalg.solve(information[np.ix_(some, some)], some == index)
-            directions[some, index] = self.span * column / np.sqrt(column[-1])
+            root = np.linalg.cholesky(information[np.ix_(some, some)])
+            directions[some, index] = self.span * np.linalg.solve(root.T, some == index)
         return Stencil(self._reach, self.free[kept], self.span, directions)
 
     def moved(self, point: Floats, step: Floats) -> Floats:
@@ -69,7 +75,9 @@ class Curvature:
     """Of the stencil's free entries."""
 
     stencil: Stencil
+    #: The passes at the point itself, with this seed and the next.
     centre: list[Pass]
+    seed: int
     slope: Floats
     #: Minus the second derivatives.
     information: Floats
@@ -97,18 +105,19 @@ class Curvature:
         products = (axes * np.maximum(sizes, 0.0)) @ axes.T
         # Where the model is wrong, the likelihood may bend less than its slopes imply. Only clear evidence counts.
         bends = -(first_bend + second_bend).sum(axis=0) / 2 + np.sqrt(((first_bend - second_bend) ** 2).sum(axis=0))
-        firmness = np.sqrt(np.clip((bends + 0.1) / (products.diagonal() + 0.1), _LEAST_FIRMNESS, 1.0))
+        firmness = np.sqrt(np.clip((bends + _SLIGHT) / (products.diagonal() + _SLIGHT), _LEAST_FIRMNESS, 1.0))
         lengths = np.sqrt(np.linalg.eigvalsh(products + directions.T @ vague @ directions)) / stencil.span
         has_failed = np.array([bool(each.error) for each in passes]).reshape(2, -1)[:, 1:].reshape(2, -1, 2)
         return cls(
-            stencil,
-            [half[0] for half in halves],
-            inverse.T @ (first + second).sum(axis=0) / 2,
-            inverse.T @ (products * np.outer(firmness, firmness)) @ inverse + vague,
-            inverse.T @ products @ inverse + vague,
-            inverse.T @ ((first - second).T @ (first - second)).toarray() @ inverse / 4,
-            bool(lengths.min() > 1 / _SLACK - 0.01 and lengths.max() < _SLACK),
-            has_failed.sum(axis=(0, 2))[groups] > 0,
+            stencil=stencil,
+            centre=[half[0] for half in halves],
+            seed=seed,
+            slope=inverse.T @ (first + second).sum(axis=0) / 2,
+            information=inverse.T @ (products * np.outer(firmness, firmness)) @ inverse + vague,
+            sampling=inverse.T @ products @ inverse + vague,
+            noise=inverse.T @ ((first - second).T @ (first - second)).toarray() @ inverse / 4,
+            is_sound=bool(lengths.min() > 0.94 / _SLACK and lengths.max() < _SLACK),
+            is_walled=has_failed.sum(axis=(0, 2))[groups] > 0,
         )
 
     @cached_property

@@ -1,12 +1,13 @@
 """The standard errors of a fit, and the reasons not to trust it, each with its remedy."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mpf_actors.arrays import Floats, Mask
+from mpf_actors.outputs.fit import Profile
 from mpf_actors.partition.partition import Blocks
 from mpf_actors.partition.policy import Fixed
 from mpf_actors.studies.fitting.curvature import VAGUE, Curvature, Evaluate, Stencil
@@ -18,7 +19,13 @@ Doubt = tuple[str, str]
 
 #: An entry is tangled with others if its variance is this many times what it would be were those known.
 _TANGLED = 100.0
+#: On the free scale: a standard error so near `VAGUE` that the readings have next to no part in it.
+_LOST = 0.45 * VAGUE
 _MOST_NAMED = 6
+NOT_ITERATED = (
+    "iterated filtering could not be used, so the fit is slower, and needs a better start. It gives each particle its "
+    "own parameters, and the model may then only index them and compute with them entry by entry. Here {}"
+)
 
 
 class Errors(NamedTuple):
@@ -31,17 +38,15 @@ class Errors(NamedTuple):
 
     @classmethod
     def of(cls, top: Top, unknowns: Unknowns) -> "Errors":
-        if (local := top.curvature) is None:
+        if (local := top.curvature) is None or (scan := top.scan) is None:
             return cls(*np.full((2, len(unknowns)), np.nan), *np.zeros((2, len(unknowns)), bool))
-        values, slopes = unknowns.values(top.point), np.abs(unknowns.slopes(top.point))
-        noise, alone = top.share * local.variances(local.noise), 1 / local.information.diagonal()
-        variances = local.variances(local.sampling) + noise
-        # Beside a bound the free scale is a logarithm, so a standard error of one there reaches the bound.
-        bounds = np.where(values - unknowns.low < unknowns.high - values, unknowns.low, unknowns.high)
-        first = unknowns.values(unknowns.first)
-        is_on_bound = unknowns.is_bounded & (alone > 1) & (np.abs(values - bounds) < np.abs(first - bounds) / 2)
-        is_lost = ~is_on_bound & (local.inverse.diagonal() > VAGUE**2 / 5)
-        is_unknown = is_lost | (~is_on_bound & (local.inverse.diagonal() > _TANGLED * alone))
+        slopes, noise = np.abs(unknowns.slopes(top.point)), top.share * local.variances(local.noise)
+        variances, together = local.variances(local.sampling) + noise, local.inverse.diagonal()
+        is_open = scan.is_weak & np.isinf(scan.falls)  # downwards and upwards
+        is_on_bound = np.logical_or(*is_open & ~is_open[::-1] & np.isfinite([unknowns.low, unknowns.high]))
+        is_on_ridge = ~scan.is_weak & (together > _LOST**2)
+        is_lost = is_on_ridge | (is_open.any(axis=0) & ~is_on_bound)
+        is_unknown = is_lost | (~is_on_bound & (together * local.information.diagonal() > _TANGLED))
         standard = np.where(is_on_bound, np.nan, np.where(is_lost, np.inf, slopes * np.sqrt(variances)))
         return cls(standard, np.where(np.isfinite(standard), slopes * np.sqrt(noise), np.nan), is_on_bound, is_unknown)
 
@@ -51,18 +56,19 @@ def doubts(top: Top, errors: Errors, unknowns: Unknowns, fresh: Sequence[Pass]) 
     if not top.is_settled:
         yield "unsettled", (
             "the fit has not settled: the log-likelihood was still rising, or was too noisy to tell. Fit again from "
-            "the fitted values, with more filter.particles or more passes."
+            "the fitted values with more filter.particles or passes, or from other values, or with several starts."
         )  # fmt: skip
     if errors.is_on_bound.any():
         yield "on_bound", (
-            f"the fit sits on a bound for {_named(unknowns, errors.is_on_bound)}, where a standard error has no "
-            "meaning. Widen the bounds if the model allows, or fix the value there. A profile gives an interval."
+            f"a bound fits as well as the estimate of {_named(unknowns, errors.is_on_bound)}, so a standard error has "
+            "no meaning. Widen the bounds if the model allows, or fix the value there. A profile gives an interval."
         )  # fmt: skip
-    if errors.is_unknown.any():
+    if errors.is_unknown.any() and top.is_settled:
         problem = "cannot tell {} apart" if errors.is_unknown.sum() > 1 else "say next to nothing of {}"
         yield "unidentified", (
             f"the readings {problem.format(_named(unknowns, errors.is_unknown))}: other values fit as well. Leave "
-            "one out of the estimate, and give it a value that is known otherwise."
+            "one out of the estimate, and give it a value that is known otherwise. If the runs' effective sample sizes "
+            "are small, first raise filter.particles."
         )  # fmt: skip
     if local and local.is_walled.any():
         yield "model_fails", (
@@ -76,9 +82,19 @@ def doubts(top: Top, errors: Errors, unknowns: Unknowns, fresh: Sequence[Pass]) 
         )  # fmt: skip
     if impossible := max(each.impossible for each in fresh):
         yield "zero_weights", (
-            f"at the fitted values, a filter ruled its readings out at up to {impossible:,} steps. Give the "
-            "observation heavier tails, or set impossible readings aside with observations.valid_range."
+            f"at the fitted values, a filter ruled its readings out at up to {impossible:,} steps. Start from "
+            "values that allow them, give the observation heavier tails, or set impossible readings aside with "
+            "observations.valid_range."
         )  # fmt: skip
+
+
+def profile_doubt(profiles: Mapping[str, Profile], top: Top, unknowns: Unknowns) -> str:
+    """A profile refits the other entries, and so may come upon a higher top."""
+    for label, profile in profiles.items():
+        if not profile.interval[0] <= unknowns.values(top.point)[unknowns.index(label)] <= profile.interval[1]:
+            best = profile.values[profile.log_likelihood.argmax()]
+            return f"the profile of {label} is clearly higher at {best:.4g} than at the estimate. Fit again from there."
+    return ""
 
 
 def partition_doubts(

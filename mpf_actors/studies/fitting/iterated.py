@@ -17,6 +17,7 @@ from mpf_actors.filters.likelihood import Evidence
 from mpf_actors.methods.base import Update
 from mpf_actors.methods.bootstrap.method import Bootstrap
 from mpf_actors.methods.ensemble import ParticlePaths
+from mpf_actors.model.base import Model
 from mpf_actors.model.random import Random
 from mpf_actors.partition.policy import Fixed
 from mpf_actors.studies.fitting.likelihood import Likelihood, Pass, Trial
@@ -33,31 +34,46 @@ class Uses(NamedTuple):
     entries: Ints
     #: Whether the test below held to the last step. Chaos can part the two runs over a last digit.
     is_exact: bool
+    #: As in `Likelihood`.
+    derives: bool
 
 
 def can_iterate(likelihood: Likelihood) -> bool:
     return isinstance(likelihood.scenario.method, Bootstrap) and isinstance(likelihood.scenario.policy, Fixed)
 
 
-def found_uses(likelihood: Likelihood, point: Floats) -> Uses | None:
-    """None if the model cannot take a value for each particle, as when its `setup` derives things from them.
+def found_uses(likelihood: Likelihood, point: Floats) -> Uses | str:
+    """Or why the model cannot take a value for each particle.
 
     The test is that other values, given particle by particle, do just what a model made with those values does.
     """
-    likelihood, other, count, keys = _plainly(likelihood), point + _NUDGE, len(point), set[int]()
-    values = likelihood.unknowns.values(other)
+    likelihood, other = _plainly(likelihood), point + _NUDGE
+    (expected,) = likelihood([Trial(other)])
+    if expected.terms is None:
+        return str(expected.error)
+    found = _tested(likelihood, point, other, expected.terms)
+    if (isinstance(found, Uses) and found.is_exact) or type(likelihood.scenario.model).setup is Model.setup:
+        return found
+    again = _tested(replace(likelihood, derives=True), point, other, expected.terms)
+    return again if isinstance(found, str) or (isinstance(again, Uses) and again.is_exact) else found
+
+
+def _tested(likelihood: Likelihood, point: Floats, other: Floats, expected: Floats) -> Uses | str:
+    values, count, keys = likelihood.unknowns.values(other), len(point), set[int]()
 
     def fetch(filters: Ints, entries: Ints, samples: int) -> Floats:
         asked = filters * count + entries
         keys.update(asked.ravel().tolist())
         return np.repeat(values[asked % count, None], samples, axis=-1)
 
-    found = Pass.of(likelihood.outcomes(Trial(point), fetch))[0].terms
-    if not keys or found is None or (expected := likelihood([Trial(other)])[0].terms) is None:
-        return None
-    agrees = np.isclose(found, expected, 1e-6, 1e-6)
+    (found,) = Pass.of(likelihood.outcomes(Trial(point), fetch))
+    if found.terms is None:
+        return str(found.error)
+    agrees = np.isclose(found.terms, expected, 1e-6, 1e-6)
+    if not (keys and agrees[:_STEPS_COMPARED].all()):
+        return "its methods do not follow the attributes of those names, as when its constructor derives others"
     filters, entries = np.divmod(np.array(sorted(keys)), count)
-    return Uses(filters, entries, bool(agrees.all())) if agrees[:_STEPS_COMPARED].all() else None
+    return Uses(filters, entries, bool(agrees.all()), likelihood.derives)
 
 
 class Swarm:
@@ -78,7 +94,7 @@ class Swarm:
         return (Swarm(self._likelihood, self._uses, self.mean) if done.error else swarm), done
 
     def _walked(self, spread: float, seed: int) -> Iterator[Outcome]:
-        likelihood, (filters, entries, _), means = self._likelihood, self._uses, []
+        likelihood, (filters, entries, *_), means = self._likelihood, self._uses, []
         random = Random(likelihood.scenario.seed + seed, self._keys).fork("parameters")
         ancestors = np.zeros((filters.max() + 1, self._count), np.int64)
         method = _Traced(**vars(likelihood.scenario.method), ancestors=ancestors)

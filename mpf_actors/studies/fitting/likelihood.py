@@ -79,6 +79,8 @@ class Likelihood:
     support: Support | None = field(default=None, repr=False)
     #: Whether the model has been seen to take a parameter's values as an array, just as it takes each alone.
     takes_arrays: bool = False
+    #: Whether that needs its `setup` to be given the arrays too.
+    derives: bool = False
 
     @classmethod
     def of(cls, scenario: Scenario, unknowns: Unknowns, source: Source, steps: int | None) -> "Likelihood":
@@ -122,7 +124,7 @@ class Likelihood:
         session = self.session(trial)
         if fetch:
             structure = session.job.structure
-            structure.model = PerParticleModel(structure.model, self.unknowns.entries, fetch)  # type: ignore[assignment]
+            structure.model = PerParticleModel(structure.model, self.unknowns.entries, fetch, self.derives)  # type: ignore[assignment]
         with closing(session if seeds is None else session.repeated(seeds)) as opened:
             opened.open(lambda *_, **__: None)
             yield from opened.steps(self.rows if seeds is None else [repeated(row, len(seeds)) for row in self.rows])

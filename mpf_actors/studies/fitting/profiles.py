@@ -43,7 +43,10 @@ def profile(index: int, point: Floats, local: Curvature, unknowns: Unknowns, eva
     # What a seed adds to all points alike does not blur the profile's shape.
     scatter = (repeats - repeats.mean(axis=0)).var(axis=1, ddof=1).mean() / _REPEATS
     means, error = repeats.mean(axis=1), float(np.sqrt(scatter))
-    ends = unknowns.values(_interval(places, means, error), np.full(2, index))
+    ends = _interval(places, means, error)
+    ends = np.where(
+        np.isinf(ends), [unknowns.low[index], unknowns.high[index]], unknowns.values(ends, np.full(2, index))
+    )
     values = unknowns.values(places, np.full(len(places), index))
     return Profile(values, means, np.full(len(means), error), (float(ends[0]), float(ends[1])))
 

@@ -8,6 +8,7 @@ import numpy as np
 from mpf_actors.arrays import Floats
 from mpf_actors.studies.fitting.curvature import Curvature, Evaluate, Stencil
 from mpf_actors.studies.fitting.likelihood import Trial
+from mpf_actors.studies.fitting.scan import Scan
 from mpf_actors.studies.fitting.steps import best_multiple
 
 _MOST_AVERAGED = 3
@@ -22,6 +23,7 @@ class Top(NamedTuple):
     is_settled: bool
     #: The share of that curvature's noise that is left in the point.
     share: float = 1.0
+    scan: Scan | None = None
 
 
 def climbed(
@@ -35,12 +37,16 @@ def climbed(
     """Far from the top each step is tried out. Near it, the steps' ends are averaged, by their precision."""
     top, ends, weights = Top(point, None, False), list[Floats](), list[float]()
     for round_seed in range(seed, seed + 2 * rounds, 2):
-        local = Curvature.at(point, stencil, evaluate, round_seed)
+        try:
+            local = Curvature.at(point, stencil, evaluate, round_seed)
+            stencil = stencil.whitened(local.information) if local else stencil
+        except np.linalg.LinAlgError:  # so far from the top that the terms' slopes span all of a float's digits
+            return top._replace(point=point)
         if local is None:  # a step that was not tried out has gone too far
             point, ends, weights = (point + top.point) / 2, [], []
             continue
         note(point, float(np.mean([each.total for each in local.centre])))
-        count, stencil, top = len(stencil.free), stencil.whitened(local.information), Top(point, local, False)
+        count, top = len(stencil.free), Top(point, local, False)
         is_near = local.gain <= 1 + count / 4 + 2 * local.loss
         if not (is_near and local.is_sound) or local.is_walled.any():
             point, ends, weights = _tried(point, local, evaluate, round_seed), [], []

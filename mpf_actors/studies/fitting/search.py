@@ -35,19 +35,28 @@ class Way:
     uses: Uses | None
     #: How many passes it took to find that out.
     spent: int
+    #: Why the model allows no iterated filtering, where the method would.
+    obstacle: str = ""
 
     @classmethod
     def chosen(cls, likelihood: Likelihood, effort: Effort) -> "Way":
-        """The likelihood is smooth if, with the same random numbers, a hair's move changes it by next to nothing."""
         point, smoothed = likelihood.unknowns.first, _smoothed(likelihood)
-        here, beside = effort.evaluate(0, smoothed, [Trial(point), Trial(point + _HAIR)])
-        effort.note(0, point, here.total)
-        is_smooth = False
-        if here.terms is not None and beside.terms is not None:
-            is_smooth = bool(np.linalg.norm(beside.terms - here.terms) < _ROUGH)
-        uses = effort.run(0, partial(found_uses, likelihood), point, 2) if can_iterate(likelihood) else None
-        chosen = replace(smoothed if is_smooth else likelihood, takes_arrays=bool(uses and uses.is_exact))
-        return cls(chosen, is_smooth, uses, effort.passes)
+        is_smooth = _is_smooth(smoothed, point, 0, effort)
+        found = effort.run(0, partial(found_uses, likelihood), point, 2) if can_iterate(likelihood) else ""
+        if isinstance(found, str):
+            return cls(smoothed, is_smooth, None, effort.passes, found)
+        # Particles that are not sorted seem smooth only where nothing happens, as when an epidemic has died out.
+        chosen = replace(smoothed, takes_arrays=found.is_exact, derives=found.derives)
+        return cls(chosen, is_smooth and smoothed is not likelihood, found, effort.passes)
+
+    def is_smooth_at(self, point: Floats, search: int, effort: Effort) -> bool:
+        """A start so poor that one particle takes all the weight is rough, where the top need not be."""
+        is_sorted = getattr(self.likelihood.scenario.method, "noise", None) == "lattice"
+        return self.is_smooth or (is_sorted and _is_smooth(self.likelihood, point, search, effort))
+
+    @property
+    def is_for_few(self) -> bool:
+        return len(self.likelihood.unknowns) <= _FEW
 
     @property
     def name(self) -> str:
@@ -57,7 +66,7 @@ class Way:
 
     @property
     def _can_polish(self) -> bool:
-        return self.is_smooth and len(self.likelihood.unknowns) <= _FEW
+        return self.is_smooth and self.is_for_few
 
     def searched(self, search: int, start: Floats, passes: int, effort: Effort) -> Floats:
         if self.uses and not self._can_polish:
@@ -130,9 +139,19 @@ class _Climb:
         return passes
 
 
+def _is_smooth(likelihood: Likelihood, point: Floats, search: int, effort: Effort) -> bool:
+    """Whether, with the same random numbers, a hair's move changes the likelihood by next to nothing."""
+    here, beside = effort.evaluate(search, likelihood, [Trial(point), Trial(point + _HAIR)])
+    effort.note(search, point, here.total)
+    if here.terms is None or beside.terms is None or here.impossible:
+        return False
+    return bool(np.linalg.norm(beside.terms - here.terms) < _ROUGH)
+
+
 def _smoothed(likelihood: Likelihood) -> Likelihood:
     """Sorted particles that are resampled at every step move continuously, where a filter tracks one number."""
     session = likelihood.session(Trial(likelihood.unknowns.first))
     method, is_scalar = session.job.method, session.job.shapes(session.partition)[0].max() == 1
-    can_sort = isinstance(method, Bootstrap) and is_scalar and method.tempering == 1
+    counts = (support := session.job.structure.support) is not None and support.whole.any()
+    can_sort = isinstance(method, Bootstrap) and is_scalar and method.tempering == 1 and not counts
     return likelihood.with_method(noise="lattice", resample_below=1.0) if can_sort else likelihood

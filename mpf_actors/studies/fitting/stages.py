@@ -11,19 +11,18 @@ import polars as pl
 from mpf_actors.arrays import Floats
 from mpf_actors.model.random import Random
 from mpf_actors.outputs.fit import TRACE_COLUMNS, Fit, Profile
-from mpf_actors.studies.fitting.curvature import Evaluate, Stencil
-from mpf_actors.studies.fitting.doubts import Errors, doubts, partition_doubts
+from mpf_actors.studies.fitting.curvature import ROUGH_SPAN, SPAN, Evaluate, Stencil
+from mpf_actors.studies.fitting.doubts import NOT_ITERATED, Errors, doubts, partition_doubts, profile_doubt
 from mpf_actors.studies.fitting.effort import Effort
 from mpf_actors.studies.fitting.iterated import reach
 from mpf_actors.studies.fitting.likelihood import Likelihood, Pass, Trial
 from mpf_actors.studies.fitting.profiles import profile
+from mpf_actors.studies.fitting.scan import Scan
 from mpf_actors.studies.fitting.scoring import Top, climbed
 from mpf_actors.studies.fitting.search import Way
 from mpf_actors.studies.trials import Mean
 
-_ROUNDS, _FRESH_PASSES = 12, 8
-#: The length of a difference, in standard errors. Noise calls for a longer one.
-_SPAN, _ROUGH_SPAN = 1.0, 2.0
+_CLIMBS, _ROUNDS, _FRESH_PASSES = 3, 12, 8
 #: The first seed of each stage, counted from the scenario's, so that no stage is scored on another's luck.
 _CHOICE, _NEWTON, _FRESH, _BLOCKS, _PROFILES = 10, 20, 100, 200, 300
 
@@ -39,17 +38,22 @@ class Fitting:
 
     def carry_out(self, starts: int, passes: int, profiled: Sequence[int], side_by_side: bool) -> None:
         way, effort = Way.chosen(self._likelihood, self._effort), self._effort
-        self._likelihood = replace(self._likelihood, takes_arrays=way.likelihood.takes_arrays)
+        self._likelihood = replace(
+            self._likelihood, takes_arrays=way.likelihood.takes_arrays, derives=way.likelihood.derives
+        )
         self._method, moves = way.name, reach(way.likelihood, way.uses)
-        stencil = Stencil.guessed(moves, _SPAN if way.is_smooth else _ROUGH_SPAN, len(way.likelihood.rows))
-        each_round = 4 * int(stencil.groups.max()) + 6
+        guessed = partial(Stencil.guessed, moves, steps=len(way.likelihood.rows))
+        each_round = 4 * int(guessed(SPAN).groups.max()) + 6
         effort.expected = starts * passes + each_round * (3 + 8 * len(profiled)) + _FRESH_PASSES
+        if way.obstacle and not way.is_for_few:
+            self.warnings["not_iterated"] = NOT_ITERATED.format(way.obstacle)
 
         point = self._best(self._searched(way, starts, passes, side_by_side))
+        stencil = guessed(SPAN if way.is_smooth_at(point, self._search, effort) else ROUGH_SPAN)
         evaluate = self._evaluator(way.likelihood)
-        self._top = self._checked(
-            climbed(point, stencil, evaluate, _ROUNDS, _NEWTON, partial(effort.note, self._search))
-        )
+        self._top = self._checked(self._climbed(point, stencil, evaluate))
+        if way.obstacle and not self._top.is_settled:
+            self.warnings["not_iterated"] = NOT_ITERATED.format(way.obstacle)
         effort.note(self._search, self._top.point, self._height().value)
         errors = Errors.of(self._top, self._unknowns)
         self.warnings.update(doubts(self._top, errors, self._unknowns, self._fresh))
@@ -59,6 +63,8 @@ class Fitting:
             self._profiles[self._unknowns.labels[index]] = profile(
                 index, self._top.point, self._top.curvature, self._unknowns, evaluate, _PROFILES
             )
+        if doubt := profile_doubt(self._profiles, self._top, self._unknowns):
+            self._top, self.warnings["unsettled"] = self._top._replace(is_settled=False), doubt
 
     def result(self, is_interrupted: bool) -> Fit:
         unknowns, latest = self._unknowns, self._effort.latest()
@@ -71,7 +77,7 @@ class Fitting:
         return Fit(
             model=unknowns.model(top.point),
             parameters=unknowns.by_name(values),
-            standard_errors=unknowns.by_name(errors.standard),
+            standard_errors=unknowns.by_name(errors.standard, fixed=0.0),
             log_likelihood=height.value,
             log_likelihood_error=height.error,
             table=pl.DataFrame(table | {"start": unknowns.start, "low": unknowns.low, "high": unknowns.high}),
@@ -106,6 +112,27 @@ class Fitting:
             heights = np.array([each.total for each in self._evaluator(self._likelihood)(trials)]).reshape(-1, 2)
             self._search = int(heights.mean(axis=1).argmax())
         return ends[self._search]
+
+    def _climbed(self, point: Floats, stencil: Stencil, evaluate: Evaluate) -> Top:
+        """Again, if a scan from the top finds a better point, or that an entry's scale is too tight for its error."""
+        unknowns, marks = self._unknowns, self._effort.marks
+        for climb in range(_CLIMBS):
+            seed = _NEWTON + 2 * _ROUNDS * climb
+            top = climbed(point, stencil, evaluate, _ROUNDS, seed, partial(self._effort.note, self._search))
+            if top.curvature is None:
+                return top
+            scan = Scan.of(top.point, top.curvature, unknowns.is_bounded, evaluate)
+            top, point = top._replace(scan=scan), top.point if scan.better is None else scan.better
+            spans = np.ptp([unknowns.values(top.point + moves) for moves in scan.falls * [[-1], [1]]], axis=0) / 2
+            is_tight = ~unknowns.is_bounded & np.isfinite(scan.falls).all(axis=0) & (spans > 2 * unknowns.scales)
+            if scan.better is None and not is_tight.any():
+                return top
+            if scan.better is None and climb + 1 < _CLIMBS:
+                values = [unknowns.values(each) for each in (point, unknowns.first, *(mark.point for mark in marks))]
+                unknowns.scales = np.where(is_tight, 2 * spans, unknowns.scales)
+                point, unknowns.first, *points = map(unknowns.point, values)
+                marks[:] = [mark._replace(point=each) for mark, each in zip(marks, points, strict=True)]
+        return top._replace(point=point, is_settled=False)
 
     def _checked(self, top: Top) -> Top:
         """Take fresh passes under the scenario's own settings. If the last step broke the model, it is taken back."""

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import astuple
+from itertools import compress
 from typing import Any, get_args
 
 import numpy as np
 from annotated_types import Ge, Gt, Le, Lt
 
-from mpf_actors.arrays import Floats, Ints, offsets
-from mpf_actors.errors import InputError, suggestion
+from mpf_actors.arrays import Floats, Ints
+from mpf_actors.errors import InputError, MpfError, suggestion
 from mpf_actors.inputs.scenarios.models import arguments_of, built, model_parameters
 from mpf_actors.model.base import Model
 from mpf_actors.parameters import admits
@@ -29,28 +30,31 @@ class Unknowns:
         bounds = _by_name(wanted, declared)
         self._kind, self._given = type(model), arguments_of(model, next(iter(bounds)))
         self._like = {name: self._given.get(name, declared[name][1]) for name in bounds}
-        starts = [_start(name, value, declared[name][0]) for name, value in self._like.items()]
-        limits = [
-            _limits(name, pair, declared[name][0], start)
-            for (name, pair), start in zip(bounds.items(), starts, strict=True)
-        ]
-        firsts = offsets(np.array([start.size for start in starts]))
-        #: Where each parameter's entries stand in a point, in the parameter's own shape.
-        self.entries: dict[str, Ints] = {
-            name: first + np.arange(start.size).reshape(start.shape)
-            for name, first, start in zip(bounds, firsts, starts, strict=False)
-        }
-        self.labels = [label for name, places in self.entries.items() for label in _labels(name, places.shape)]
-        self.start = np.concatenate([start.ravel() for start in starts])
-        self.low, self.high = np.concatenate([pair.reshape(2, -1) for pair in limits], axis=1)
+        #: Where each number of a parameter stands in a point, in the parameter's own shape. It is -1 if it is fixed.
+        self.entries: dict[str, Ints] = {}
+        self.labels: list[str] = []
+        self._starts, columns = dict[str, Floats](), []
+        for name, pair in bounds.items():
+            self._starts[name] = start = _start(name, self._like[name], declared[name][0])
+            is_symmetric = self._must_be_symmetric(name)
+            low, high = _limits(name, pair, declared[name][0], start)
+            if is_symmetric:  # what an annotation asks of a variance does not hold for a covariance
+                low, high = np.where(np.eye(len(start)), [low, high], _limits(name, pair, Any, start))
+            is_free = (low < high) & (np.tri(len(start), dtype=bool) if is_symmetric else True)
+            places = np.where(is_free, len(self.labels) + np.cumsum(is_free).reshape(start.shape) - 1, -1)
+            self.entries[name] = np.maximum(places, places.T) if is_symmetric else places
+            self.labels += compress(_labels(name, start.shape), is_free.ravel())
+            columns.append(np.array([start, low, high])[:, is_free])
+        self.start, self.low, self.high = np.concatenate(columns, axis=1)
         for index in np.flatnonzero((self.start < self.low) | (self.start > self.high))[:1]:
             raise InputError(
                 f"estimate.{self.labels[index]}: it starts from the model's value of {self.start[index]:g}, which is "
                 f"outside its bounds of {self.low[index]:g} to {self.high[index]:g}. Change the value or the bounds."
             )
         self.is_bounded = np.isfinite(self.low) | np.isfinite(self.high)
-        self._scales = np.maximum(np.abs(self.start), 1.0)
-        inside = _INSIDE * np.where(np.isfinite(self.high - self.low), self.high - self.low, self._scales)
+        #: Within these distances of zero, the scale of an entry without bounds is about even.
+        self.scales = np.where(self.start == 0, 1.0, np.clip(1.0, np.abs(self.start), 10 * np.abs(self.start)))
+        inside = _INSIDE * np.where(np.isfinite(self.high - self.low), self.high - self.low, self.scales)
         self.first = self.point(self.start + inside * (self.start == self.low) - inside * (self.start == self.high))
 
     def __len__(self) -> int:
@@ -59,7 +63,7 @@ class Unknowns:
     @np.errstate(all="ignore")
     def point(self, values: Floats) -> Floats:
         above, below = (np.where(gap < np.inf, np.log(gap), 0.0) for gap in (values - self.low, self.high - values))
-        return np.where(self.is_bounded, above - below, np.arcsinh(values / self._scales))
+        return np.where(self.is_bounded, above - below, np.arcsinh(values / self.scales))
 
     def values(self, free: Floats, entries: Ints | None = None) -> Floats:
         """The reverse of `point`. With `entries`, each row of `free` is of that entry."""
@@ -68,7 +72,7 @@ class Unknowns:
         kinds = np.isfinite(self.low[entries]) + 2 * np.isfinite(self.high[entries])
         for kind in set(kinds.tolist()):
             rows = kinds == kind
-            low, high, scale = (each[entries[rows]].reshape(column) for each in (self.low, self.high, self._scales))
+            low, high, scale = (each[entries[rows]].reshape(column) for each in (self.low, self.high, self.scales))
             some = np.clip(free[rows], *(-_FURTHEST, _FURTHEST) if kind == 3 else (-700, 700))
             if kind == 3:
                 values[rows] = low + (high - low) / (1 + np.exp(-some))
@@ -82,24 +86,45 @@ class Unknowns:
         """Of the values, against the free scale."""
         return (self.values(point + 1e-4) - self.values(point - 1e-4)) / 2e-4
 
-    def by_name(self, numbers: Floats) -> dict[str, Any]:
-        return {
-            name: numbers[places] if places.ndim else float(numbers[places]) for name, places in self.entries.items()
+    def by_name(self, numbers: Floats, fixed: float | None = None) -> dict[str, Any]:
+        """Numbers that are `fixed` get that, or else their value."""
+        arrays = {
+            name: np.where(places < 0, self._starts[name] if fixed is None else fixed, numbers[places])
+            for name, places in self.entries.items()
         }
+        return {name: array if array.ndim else float(array) for name, array in arrays.items()}
 
     def model(self, point: Floats) -> Model:
-        """Made anew, so that its `setup` sees the values. A list or a tuple stays one."""
-        values = self.by_name(self.values(point))
-        for name, like in self._like.items():
-            if isinstance(like, list | tuple):
-                values[name] = (list if isinstance(like, list) else tuple)(values[name].tolist())
-        return built(self._kind, self._given | values)
+        """Made anew, so that its `setup` sees the values."""
+        return self._made(self.by_name(self.values(point)))
 
     def index(self, label: str) -> int:
         by_label = {known: index for index, known in enumerate(self.labels)}
         if (bare := str(label).replace(" ", "")) not in by_label:
             raise InputError(f'profile: "{label}" is not a number that is estimated. {suggestion(bare, by_label)}')
         return by_label[bare]
+
+    def _made(self, values: dict[str, Any]) -> Model:
+        """A list or a tuple stays one."""
+        for name, value in values.items():
+            if isinstance(like := self._like[name], list | tuple):
+                values[name] = (list if isinstance(like, list) else tuple)(value.tolist())
+        return built(self._kind, self._given | values)
+
+    def _must_be_symmetric(self, name: str) -> bool:
+        """Whether it is a matrix like a covariance, which the model refuses if one side of it moves."""
+        start = self._starts[name]
+        if start.ndim != 2 or len(start) < 2 or not np.array_equal(start, start.T):
+            return False
+        nudge = _INSIDE * np.abs(start.diagonal()).min() * np.eye(len(start), k=1)
+        return not self._accepts(name, start + nudge) and self._accepts(name, start + (nudge + nudge.T) / 2)
+
+    def _accepts(self, name: str, value: Floats) -> bool:
+        try:
+            self._made({name: value})
+        except MpfError:
+            return False
+        return True
 
 
 def _by_name(wanted: Wanted, declared: Mapping[str, Any]) -> dict[str, Any]:
@@ -134,10 +159,15 @@ def _limits(name: str, pair: Any, hint: Any, start: Floats) -> Floats:
         low, high = (np.broadcast_to(np.asarray(no if end is None else end, float), start.shape) for end, no in ends)
     except (TypeError, ValueError):
         low = high = np.array(np.nan)
-    if not (low < high).all():
-        raise InputError(f"estimate.{name}: {pair!r:.60} should be a lower and a higher bound, such as (0, 1)")
+    if not ((low < high) | (low == high) & (low == start)).all() or not (low < high).any():
+        raise InputError(
+            f"estimate.{name}: {pair!r:.60} should be a lower and a higher bound, such as (0, 1). To fix an entry of "
+            "an array, give its value as both."
+        )
     least = min(_marks(hint, Ge | Gt), default=-math.inf)  # a union may have several, and the loosest holds
     most = max(_marks(hint, Le | Lt), default=math.inf)
+    if (low > most).any() or (high < least).any():
+        raise InputError(f"estimate.{name}: the model allows it only from {least:g} to {most:g}")
     return np.array([np.maximum(low, least), np.minimum(high, most)])
 
 

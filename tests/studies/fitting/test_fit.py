@@ -93,22 +93,80 @@ class Gauges(mpf.Model):
 
 class DerivedGauges(Gauges):
     def setup(self):
-        self.squares = [float(noise) ** 2 for noise in self.noise]
+        self.squares = np.asarray(self.noise) ** 2
 
     def observation(self, own, step):
         return mpf.Normal(own, np.sqrt(self.squares)[step.sensor])
 
 
-@pytest.mark.parametrize(("kind", "way"), [(Gauges, "iterated"), (DerivedGauges, "Newton")])
+class ListedGauges(DerivedGauges):
+    def setup(self):
+        self.squares = [float(noise) ** 2 for noise in self.noise]
+
+
+@pytest.mark.parametrize(("kind", "way"), [(DerivedGauges, "iterated"), (ListedGauges, "Newton")])
 def test_an_array_is_estimated_entry_by_entry_however_the_model_uses_it(kind, way):
     values = mpf.simulate(kind(noise=np.linspace(0.7, 3, 8)), steps=50).values
     fit = mpf.fit(kind(), values, estimate={"noise": (0, inf)}, **CHEAP)
     assert fit.method.startswith(way) and fit.parameters["noise"].shape == (8,)
+    assert ("[float(noise)" in fit.warnings.get("not_iterated", "")) == (way == "Newton")
     for column, found, error in zip(values.T, fit.parameters["noise"], fit.standard_errors["noise"], strict=True):
         best = minimize_scalar(
             lambda noise, y=column: -exact(y[:, None], 0, 0.5, noise), bounds=(0.2, 5), options={"xatol": 0.02}
         )
         assert abs(found - best.x) < 0.7 * error and 0.05 < error / found < 0.25
+
+
+def test_an_entry_whose_bounds_are_its_value_stays_fixed():
+    values, is_fixed = mpf.simulate(Gauges(noise=np.full(8, 2.0)), steps=30).values, np.arange(8) == 2
+    bounds = np.where(is_fixed, 1, 0), np.where(is_fixed, 1, inf)
+    fit = mpf.fit(Gauges(), values, estimate={"noise": bounds}, **CHEAP)
+    assert fit.method.startswith("iterated") and "noise[2]" not in fit.table["parameter"]
+    assert (fit.model.noise[2], fit.standard_errors["noise"][2]) == (1, 0) and fit.model.noise[~is_fixed].min() > 1.2
+
+
+def test_a_covariance_stays_symmetric_and_may_be_negative():
+    truth = linear_model(2, transition_matrix=np.zeros((2, 2)), process_covariance=[[4, -3], [-3, 4]])
+    values = mpf.simulate({"model": truth}, steps=40).values
+    keys = {"filter": {"method": "gaussian_sum"}, "partition": {"block_size": "all"}}
+    start = {"model": truth | {"process_covariance": 3 * np.eye(2)}}
+    fit = mpf.fit(start, values, ["process_covariance"], **keys)
+    assert fit.parameters["process_covariance"] == pytest.approx(values.T @ values / 40 - np.eye(2), abs=0.35)
+
+
+class Level(Ring):
+    level = 0.0
+
+    def transition(self, own, parents, step):
+        return mpf.Normal(0 * own, 1.0)
+
+    def observation(self, own, step):
+        return mpf.Normal(self.level + 0 * own, 3000.0)
+
+
+def test_a_value_without_bounds_is_found_whatever_its_unit():
+    values = np.random.default_rng(0).normal(size=(36, 4))
+    fit = mpf.fit(Level(), 380 + 3000 * (values - values.mean()), ["level"], **CHEAP)
+    assert (fit.parameters["level"], fit.standard_errors["level"]) == pytest.approx((380, 3000 / 12), rel=0.1)
+
+
+def test_a_start_where_the_scale_is_flat_is_not_taken_for_a_bound(short):
+    fit = mpf.fit(Ring(drift=1e-5), short, {"drift": (0, inf)}, **CHEAP)
+    best = minimize_scalar(lambda drift: -exact(short, drift=drift), bounds=(0.5, 2), options={"xatol": 0.02})
+    assert fit.parameters["drift"] == pytest.approx(best.x, abs=0.1) and not fit.warnings
+
+
+class Private(Ring):
+    def __init__(self, spread=1.0, error=1.0):
+        self._kept = {"spread": spread, "error": error}
+
+    drift, noise = property(lambda self: self._kept["spread"]), property(lambda self: self._kept["error"])
+
+
+def test_the_arguments_of_a_models_own_constructor_are_kept_however_it_stores_them(short, tmp_path):
+    fit = mpf.fit(Private(2.0, 0.7), short, {"spread": (0, inf)}, out=tmp_path, **CHEAP)
+    assert fit.model.noise == 0.7 and fit.table["start"].to_list() == [2.0]
+    assert "error = 0.7" in (tmp_path / "scenario.toml").read_text()
 
 
 def test_a_profile_gives_the_exact_interval(short):
@@ -156,6 +214,15 @@ def test_sensors_that_span_filters_bring_a_warning_whose_remedy_removes_it():
     assert 'block_size = "all"' in mpf.fit(Spanned(), values, estimate, **CHEAP).warnings["partition_bias"]
     whole = {"partition": {"block_size": "all"}, "filter": {"method": "square_root", "particles": 50}}
     assert "partition_bias" not in mpf.fit(Spanned(), values, estimate, **whole).warnings
+
+
+def test_links_so_strong_that_cutting_them_biases_the_fit_bring_a_warning():
+    truth, keys = (
+        {"coupling": 0.5, "noise": 3.0},
+        {"filter": {"method": "gaussian_sum"}, "exchange": {"scheme": "point"}},
+    )
+    values = mpf.simulate(Ring(**truth), steps=150).values
+    assert "block_size = 2" in mpf.fit(Ring(**truth), values, {"drift": (0, inf)}, **keys).warnings["partition_bias"]
 
 
 class Brittle(Ring):

@@ -1,6 +1,7 @@
 """A model that is given a value for each particle does, for each, what a model made with that value does."""
 
 import math
+from operator import iadd, imul
 
 import numpy as np
 import pytest
@@ -26,14 +27,33 @@ FORMS = {
     "counts": lambda m, own, step: mpf.NegativeBinomial(9 * own[..., 0] ** 2, 1 / m.rate),
     "a choice": lambda m, own, step: np.where(own[..., 0] > 0, m.rate, 2 * m.gains[step.component]),
     "a mixture": lambda m, own, step: mpf.Mixture([mpf.Normal(own[..., 0], m.rate), own[..., 1]], [m.rate, 1]),
+    "in place": lambda m, own, step: own[..., 0] * imul(iadd(SIZES[step.component], m.rate), imul(m.rate, 2)),
+    "rounded": lambda m, own, step: own[..., 0] + np.round(9 * m.gains).astype(int)[step.component],
+    "by math": lambda m, own, step: own * math.exp(max(m.rate, 0.5)) * halved(m.rate) * math.sqrt(min(3, 4)),
+    "converted": lambda m, own, step: own[..., 0] * np.asarray(m.gains, float)[step.component],
+    "spread out": lambda m, own, step: own[..., 0] * (np.full(4, m.rate) + np.broadcast_to(m.gains, 4))[step.component],
+    "spread over the batch": lambda m, own, step: np.broadcast_to(m.rate, own.shape),
+    "listed": lambda m, own, step: mpf.Normal(own, np.array([m.rate, 2.0])),
+    "stacked": lambda m, own, step: own + np.stack([SIZES[step.component], m.gains[step.component]], axis=-1),
+    "derived in setup": lambda m, own, step: own[..., 0] * m.scaled[step.component],
 }
 
 
-class Formula(mpf.Model):
-    rate, gains, pairs = 0.5, np.ones(4), np.ones((4, 2))
+def halved(value):
+    return math.exp(math.log(value) - math.log(2))
 
-    def transition(self, own, parents, step):
-        return self.form(self, own, step)
+
+def formula(form):
+    class Formula(mpf.Model):
+        rate, gains, pairs, formed = 0.5, np.ones(4), np.ones((4, 2)), form
+
+        def setup(self):
+            self.scaled = np.array(self.gains) * self.rate
+
+        def transition(self, own, parents, step):
+            return self.formed(own, step)
+
+    return Formula
 
 
 def drawn(model, own):
@@ -44,9 +64,7 @@ def drawn(model, own):
 
 
 def per_particle(form, values):
-    model = Formula()
-    model.form = form
-    return PerParticleModel(model, ENTRIES, lambda filters, entries, samples: values[filters, entries])
+    return PerParticleModel(formula(form)(), ENTRIES, lambda filters, entries, _: values[filters, entries], True)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -55,15 +73,14 @@ def test_each_particle_meets_its_own_value(form):
     own, values = generator.normal(size=(ROWS, SAMPLES, 2)), generator.uniform(0.2, 0.8, (ROWS, 13, SAMPLES))
     together = drawn(per_particle(FORMS[form], values), own)
     for row, sample in np.ndindex(ROWS, SAMPLES):
-        model = Formula(**{name: values[row, places, sample][()] for name, places in ENTRIES.items()})
-        model.form = FORMS[form]
+        model = formula(FORMS[form])(**{name: values[row, places, sample][()] for name, places in ENTRIES.items()})
         np.testing.assert_allclose(together[row, sample], drawn(model, own)[row, sample], rtol=1e-12)
 
 
 @pytest.mark.parametrize(
     "form",
     [
-        lambda m, own, step: own * math.exp(m.rate),
+        lambda m, own, step: own * math.gamma(m.rate),
         lambda m, own, step: own if m.rate else -own,
         lambda m, own, step: own @ m.pairs[:2],
         lambda m, own, step: own * np.sum(m.gains),
