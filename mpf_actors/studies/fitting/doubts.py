@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Mask
+from mpf_actors.arrays import Floats, Ints, Mask
 from mpf_actors.outputs.fit import Profile
 from mpf_actors.partition.partition import Blocks
 from mpf_actors.partition.policy import Fixed
@@ -21,6 +21,8 @@ Doubt = tuple[str, str]
 _TANGLED = 100.0
 #: On the free scale: a standard error so near `VAGUE` that the readings have next to no part in it.
 _LOST = 0.45 * VAGUE
+#: Two partitions are alike if the squared differences of their terms add up to less.
+_ALIKE = 0.1
 _MOST_NAMED = 6
 NOT_ITERATED = (
     "iterated filtering could not be used, so the fit is slower, and needs a better start. It gives each particle its "
@@ -100,7 +102,10 @@ def profile_doubt(profiles: Mapping[str, Profile], top: Top, unknowns: Unknowns)
 def partition_doubts(
     likelihood: Likelihood, top: Top, errors: Errors, evaluator: Callable[[Likelihood], Evaluate], seed: int
 ) -> Iterator[Doubt]:
-    """Larger blocks are tried. If they explain the readings better, their maximum is compared with this one."""
+    """Larger blocks are tried. If they predict the readings clearly otherwise, their maximum is compared with this.
+
+    They need not predict better here, as the estimate has moved to make up for the partition.
+    """
     if (local := top.curvature) is None:
         return
     if any(each.shares_sensors for each in local.centre):
@@ -114,10 +119,14 @@ def partition_doubts(
         return
     larger, size = coarser
     tried = evaluator(larger)([Trial(top.point, seed + repeat) for repeat in range(2)])
-    before, after = (np.array([each.total for each in passes]) for passes in (local.centre, tried))
-    if not after.mean() - before.mean() > 1 + np.ptp(before) + np.ptp(after):
+    if any(each.error for each in tried):
         return
-    reach = _merged(local.stencil.reach, larger, top.point)
+    owner = larger.session(Trial(top.point)).partition.owner
+    changes = _merged(np.array([each.terms for each in tried]) - np.array([each.terms for each in local.centre]), owner)
+    squares = changes[0] * changes[1]  # of two seeds, so that noise adds nothing on average
+    if squares.sum() < _ALIKE + 2 * np.linalg.norm(squares):
+        return
+    reach = _merged(local.stencil.reach, owner) > 0
     stencil = Stencil(reach, local.stencil.free, local.stencil.span, local.stencil.directions)
     if (other := Curvature.at(top.point, stencil, evaluator(larger), seed)) is None:
         return
@@ -150,9 +159,10 @@ def _in_larger_blocks(likelihood: Likelihood, point: Floats) -> tuple[Likelihood
     return larger, size
 
 
-def _merged(reach: Mask, likelihood: Likelihood, point: Floats) -> Mask:
-    merged = np.zeros_like(reach)
-    np.logical_or.at(merged.T, likelihood.session(Trial(point)).partition.owner, reach.T)
+def _merged(by_component: np.ndarray, owner: Ints) -> Floats:
+    """Sums along the last axis, under the ids of the components' filters."""
+    merged = np.zeros(by_component.shape)
+    np.add.at(merged.T, owner, by_component.T)
     return merged
 
 

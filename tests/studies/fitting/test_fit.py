@@ -216,13 +216,12 @@ def test_sensors_that_span_filters_bring_a_warning_whose_remedy_removes_it():
     assert "partition_bias" not in mpf.fit(Spanned(), values, estimate, **whole).warnings
 
 
-def test_links_so_strong_that_cutting_them_biases_the_fit_bring_a_warning():
-    truth, keys = (
-        {"coupling": 0.5, "noise": 3.0},
-        {"filter": {"method": "gaussian_sum"}, "exchange": {"scheme": "point"}},
-    )
-    values = mpf.simulate(Ring(**truth), steps=150).values
-    assert "block_size = 2" in mpf.fit(Ring(**truth), values, {"drift": (0, inf)}, **keys).warnings["partition_bias"]
+def test_a_bias_from_cutting_strong_links_brings_a_warning():
+    model = Ring(components=16, coupling=0.9, noise=2.0)
+    values = mpf.simulate(model, steps=80).values
+    fit = mpf.fit(model, values, {"drift": (0, inf)}, exchange={"scheme": "point"}, **CHEAP)
+    assert fit.parameters["drift"] - 1 > 3 * fit.standard_errors["drift"]
+    assert "block_size = 2" in fit.warnings["partition_bias"]
 
 
 class Brittle(Ring):
