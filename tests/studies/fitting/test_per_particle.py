@@ -48,6 +48,8 @@ def formula(form):
         rate, gains, pairs, formed = 0.5, np.ones(4), np.ones((4, 2)), form
 
         def setup(self):
+            if self.rate <= 0 or np.min(self.gains) <= 0:
+                raise ValueError("they must be positive")
             self.scaled = np.array(self.gains) * self.rate
 
         def transition(self, own, parents, step):

@@ -51,19 +51,22 @@ class PerParticleModel:
         return self._called(self._model.observation, *arguments)
 
     def _called(self, method: Callable[..., Any], *arguments: Any) -> Any:
-        self._now.begin(_Step(*(getattr(arguments[-1], field.name) for field in fields(Step))))
+        self._now.step = _Step(*(getattr(arguments[-1], field.name) for field in fields(Step)))
         return _filled(method(*arguments[:-1], self._now.step))
 
     def _stand_in(self, name: str, places: Ints) -> StandIn:
         is_fixed, entries = places < 0, np.where(places < 0, places.max(), places)
+        own = np.asarray(getattr(self._plain, name, np.nan), float)
 
         def fetched(pick: Pick) -> Floats:
-            picked, step = pick(entries), self._now.step
+            if (step := self._now.step) is None:
+                return pick(own)
+            picked = pick(entries)
             filters, axis = step._filters.reshape(-1, *(1,) * (picked.ndim - 1)), step.component.ndim - 1
             return self._fetch(filters, picked, step._samples).swapaxes(axis, -1)[..., 0]
 
         varying = StandIn(self._now, places.shape, fetched)
-        return varying * ~is_fixed + is_fixed * np.asarray(getattr(self._plain, name)) if is_fixed.any() else varying
+        return varying * ~is_fixed + is_fixed * own if is_fixed.any() else varying
 
 
 class _Step(Step):

@@ -17,28 +17,20 @@ from mpf_actors.model.base import Step
 
 #: Takes an array in the shape of a stand-in to one whose leading axes are the batch's, or have length one.
 Pick = Callable[[np.ndarray], np.ndarray]
+_NO_ONE_VALUE = "a parameter that differs from particle to particle has no one value"
 
 
 @dataclass
 class Now:
     """The call of a model's method that is in progress. During its `setup` there is none."""
 
-    _step: Step | None = None
-
-    def begin(self, step: Step) -> None:
-        self._step = step
-
-    @property
-    def step(self) -> Step:
-        if self._step is None:
-            raise TypeError("a parameter that differs from particle to particle has no one value")
-        return self._step
+    step: Step | None = None
 
     def is_batch(self, array: Any) -> bool:
         """Whether an array's leading axes are those of the call."""
-        if self._step is None or not isinstance(array, np.ndarray) or array.ndim < (axes := self._step.component.ndim):
+        if self.step is None or not isinstance(array, np.ndarray) or array.ndim < (axes := self.step.component.ndim):
             return False
-        return len(array) == len(self._step.component) and array.shape[axes - 1] in (1, self._step._samples)
+        return len(array) == len(self.step.component) and array.shape[axes - 1] in (1, self.step._samples)
 
 
 class StandIn(NDArrayOperatorsMixin):
@@ -51,7 +43,12 @@ class StandIn(NDArrayOperatorsMixin):
         return len(np.broadcast_to(0, self.shape))
 
     def __bool__(self) -> bool:
-        raise TypeError("a parameter that differs from particle to particle is neither true nor false")
+        return bool(self._checked())
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("min", "max", "any", "all"):
+            raise AttributeError(f"a parameter that differs from particle to particle has no {name}")
+        return getattr(self._checked(), name)
 
     def __getitem__(self, index: Any) -> Any:
         if any(map(self.now.is_batch, index if isinstance(index, tuple) else [index])):
@@ -97,5 +94,13 @@ class StandIn(NDArrayOperatorsMixin):
 
     def beside(self, axes: int) -> Floats:
         """The values, lined up with a batch's array of so many axes."""
+        if self.now.step is None:
+            raise TypeError(_NO_ONE_VALUE)
         padding = (1,) * max(axes - self.ndim, self.now.step.component.ndim)
         return self._fetched(lambda array: array.reshape(padding + array.shape))
+
+    def _checked(self) -> Floats:
+        """The checks in a `setup` see the value that the model was made with."""
+        if self.now.step is not None:
+            raise TypeError(_NO_ONE_VALUE)
+        return np.asarray(self._fetched(lambda array: array))
