@@ -18,31 +18,30 @@ from mpf_actors.studies.fitting.steps import newton_step
 
 Evaluate = Callable[[Sequence[Trial]], list[Pass]]
 
-#: The length of a difference, in standard errors. Noise calls for a longer one.
-SPAN, ROUGH_SPAN = 1.0, 2.0
+#: The length of a difference in standard errors: where the likelihood is smooth, and at least where it is rough.
+_SPAN, _ROUGH_SPAN = 1.0, 2.0
+#: There it is also this many for each unit by which seeds change the terms, or noise would pass for curvature.
+_SPAN_A_NOISE = 1.5
 #: On the free scale: the longest difference, and the standard error of what the readings say nothing about.
 _LONGEST, VAGUE = 1.0, 3.0
 #: How far a difference may be from its intended length, as a factor, before the curvature is taken again.
 _SLACK = 6.0
-#: The shortest difference where the likelihood is rough. Noise passes for curvature, and would shorten it without end.
-_SHORTEST_ROUGH = 1e-3
 #: The least share of the slopes' information that the bends may leave, and a bend too slight to judge that by.
 _LEAST_FIRMNESS, _SLIGHT = 0.1, 0.1
 
 
 class Stencil:
-    """Directions for differences of the `free` entries, as columns. Each is about `span` standard errors long."""
+    """Directions for differences of the `free` entries, as columns. `reach` has the terms that each can move."""
 
-    def __init__(self, reach: Mask, free: Ints, span: float, directions: Floats) -> None:
-        self._reach, self.free, self.span = reach, free, span
-        self.reach = reach[free]
-        lengths = np.abs(directions).max(axis=0)
-        self.directions = directions * np.clip(lengths, _SHORTEST_ROUGH * (span > SPAN), _LONGEST) / lengths
+    def __init__(self, reach: Mask, free: Ints, is_smooth: bool, directions: Floats) -> None:
+        self._reach, self.free, self.is_smooth = reach, free, is_smooth
+        self.reach, lengths = reach[free], np.abs(directions).max(axis=0)
+        self.directions, self.is_cut = directions / np.maximum(lengths / _LONGEST, 1.0), lengths > _LONGEST
 
     @classmethod
-    def guessed(cls, reach: Mask, span: float, steps: int) -> "Stencil":
-        sizes = span * 2 / np.sqrt(steps * reach.sum(axis=1))
-        return cls(reach, np.arange(len(reach)), span, np.diag(sizes))
+    def guessed(cls, reach: Mask, is_smooth: bool, steps: int) -> "Stencil":
+        sizes = (_SPAN if is_smooth else _ROUGH_SPAN) * 2 / np.sqrt(steps * reach.sum(axis=1))
+        return cls(reach, np.arange(len(reach)), is_smooth, np.diag(sizes))
 
     @cached_property
     def groups(self) -> Ints:
@@ -53,16 +52,23 @@ class Stencil:
             taken[groups[index]] |= moved
         return groups
 
-    def whitened(self, information: Floats, kept: Mask | slice = slice(None)) -> "Stencil":
+    def spans(self, centre: Sequence[Pass]) -> Floats:
+        """How long each direction should be, given two passes at one point."""
+        if self.is_smooth:
+            return np.full(len(self.reach), _SPAN)
+        noises = np.sqrt(self.reach @ (np.ptp(np.array([each.terms for each in centre]), axis=0) ** 2).sum(axis=0))
+        return np.maximum(_SPAN_A_NOISE * noises, _ROUGH_SPAN)
+
+    def whitened(self, local: "Curvature", kept: Mask | slice = slice(None)) -> "Stencil":
         """Along the ridges of the likelihood: each entry takes with it the earlier ones that move no other terms."""
-        reach, information = self.reach[kept], information[kept][:, kept]
+        reach, information = self.reach[kept], local.information[kept][:, kept]
         order, directions = np.argsort(reach.sum(axis=1), kind="stable"), np.zeros_like(information)
         shared = reach.astype(np.float32) @ reach.T
         for count, index in enumerate(order, 1):
             some = order[:count][shared[index, order[:count]] == shared.diagonal()[order[:count]]]
             root = np.linalg.cholesky(information[np.ix_(some, some)])
-            directions[some, index] = self.span * np.linalg.solve(root.T, some == index)
-        return Stencil(self._reach, self.free[kept], self.span, directions)
+            directions[some, index] = np.linalg.solve(root.T, some == index)
+        return Stencil(self._reach, self.free[kept], self.is_smooth, directions * self.spans(local.centre)[kept])
 
     def moved(self, point: Floats, step: Floats) -> Floats:
         moved = point.copy()
@@ -102,21 +108,26 @@ class Curvature:
         inverse, vague = np.linalg.inv(directions), np.eye(len(directions)) / VAGUE**2
 
         sizes, axes = np.linalg.eigh(((first.T @ second + second.T @ first) / 2).toarray())
-        products = (axes * np.maximum(sizes, 0.0)) @ axes.T
+        noise = ((first - second).T @ (first - second)).toarray() / 4
+        measured = (axes * np.maximum(sizes, 0.0)) @ axes.T
+        # What lies below the noise cannot be told from nothing, and a step by that would have no end.
+        products = (axes * np.maximum(sizes, (axes * (noise @ axes)).sum(axis=0))) @ axes.T
         # Where the model is wrong, the likelihood may bend less than its slopes imply. Only clear evidence counts.
         bends = -(first_bend + second_bend).sum(axis=0) / 2 + np.sqrt(((first_bend - second_bend) ** 2).sum(axis=0))
         firmness = np.sqrt(np.clip((bends + _SLIGHT) / (products.diagonal() + _SLIGHT), _LEAST_FIRMNESS, 1.0))
-        lengths = np.sqrt(np.linalg.eigvalsh(products + directions.T @ vague @ directions)) / stencil.span
+        squares, centre = measured + directions.T @ vague @ directions, [half[0] for half in halves]
+        spans = np.minimum(stencil.spans(centre), np.where(stencil.is_cut, np.sqrt(squares.diagonal()), np.inf))
+        lengths = np.sqrt(np.linalg.eigvalsh(squares / np.outer(spans, spans)))
         has_failed = np.array([bool(each.error) for each in passes]).reshape(2, -1)[:, 1:].reshape(2, -1, 2)
         return cls(
             stencil=stencil,
-            centre=[half[0] for half in halves],
+            centre=centre,
             seed=seed,
             slope=inverse.T @ (first + second).sum(axis=0) / 2,
             information=inverse.T @ (products * np.outer(firmness, firmness)) @ inverse + vague,
             sampling=inverse.T @ products @ inverse + vague,
-            noise=inverse.T @ ((first - second).T @ (first - second)).toarray() @ inverse / 4,
-            is_sound=bool(lengths.min() > 0.94 / _SLACK and lengths.max() < _SLACK),
+            noise=inverse.T @ noise @ inverse,
+            is_sound=bool(lengths.min() > 1 / _SLACK and lengths.max() < _SLACK),
             is_walled=has_failed.sum(axis=(0, 2))[groups] > 0,
         )
 

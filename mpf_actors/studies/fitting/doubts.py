@@ -115,7 +115,7 @@ def partition_doubts(
             'large block, choose filter.method = "gaussian_sum" or "square_root".'
         )  # fmt: skip
         return
-    if (coarser := _in_larger_blocks(likelihood, top.point)) is None:
+    if not top.is_settled or (coarser := _in_larger_blocks(likelihood, top.point)) is None:
         return
     larger, size = coarser
     tried = evaluator(larger)([Trial(top.point, seed + repeat) for repeat in range(2)])
@@ -127,7 +127,7 @@ def partition_doubts(
     if squares.sum() < _ALIKE + 2 * np.linalg.norm(squares):
         return
     reach = _merged(local.stencil.reach, owner) > 0
-    stencil = Stencil(reach, local.stencil.free, local.stencil.span, local.stencil.directions)
+    stencil = Stencil(reach, local.stencil.free, local.stencil.is_smooth, local.stencil.directions)
     if (other := Curvature.at(top.point, stencil, evaluator(larger), seed)) is None:
         return
     # Blocks of twice the size have half as many cut links, and so show half of the bias.

@@ -20,7 +20,7 @@ _MOST_POINTS, _LONGEST_STRIDE, _ROUNDS, _REPEATS = 7, 1.0, 2, 4
 def profile(index: int, point: Floats, local: Curvature, unknowns: Unknowns, evaluate: Evaluate, seed: int) -> Profile:
     """From the estimate outwards, a standard error at a time. The others start from where the curvature puts them."""
     others = np.arange(len(point)) != index
-    stencil = local.stencil.whitened(local.information, others) if others.any() else None
+    stencil = local.stencil.whitened(local, others) if others.any() else None
     stride = (
         min(local.inverse[index, index] ** 0.5, _LONGEST_STRIDE) * local.inverse[index] / local.inverse[index, index]
     )

@@ -35,11 +35,11 @@ def climbed(
     note: Callable[[Floats, float], None] = lambda point, height: None,
 ) -> Top:
     """Far from the top each step is tried out. Near it, the steps' ends are averaged, by their precision."""
-    top, ends, weights = Top(point, None, False), list[Floats](), list[float]()
+    top, ends, weights, nears = Top(point, None, False), list[Floats](), list[float](), 0
     for round_seed in range(seed, seed + 2 * rounds, 2):
         try:
             local = Curvature.at(point, stencil, evaluate, round_seed)
-            stencil = stencil.whitened(local.information) if local else stencil
+            stencil = stencil.whitened(local) if local else stencil
         except np.linalg.LinAlgError:  # so far from the top that the terms' slopes span all of a float's digits
             return top._replace(point=point)
         if local is None:  # a step that was not tried out has gone too far
@@ -48,9 +48,10 @@ def climbed(
         note(point, float(np.mean([each.total for each in local.centre])))
         count, top = len(stencil.free), Top(point, local, False)
         is_near = local.gain <= 1 + count / 4 + 2 * local.loss
+        nears = nears + 1 if is_near else 0
         if not (is_near and local.is_sound) or local.is_walled.any():
             point, ends, weights = _tried(point, local, evaluate, round_seed), [], []
-            if local.is_sound and is_near:
+            if (local.is_sound and is_near) or nears > _MOST_AVERAGED:  # or else noise will let it get no better
                 return Top(point, local, True)
             continue
         ends.append(stencil.moved(point, local.step))

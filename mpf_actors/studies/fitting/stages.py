@@ -11,7 +11,7 @@ import polars as pl
 from mpf_actors.arrays import Floats
 from mpf_actors.model.random import Random
 from mpf_actors.outputs.fit import TRACE_COLUMNS, Fit, Profile
-from mpf_actors.studies.fitting.curvature import ROUGH_SPAN, SPAN, Evaluate, Stencil
+from mpf_actors.studies.fitting.curvature import Evaluate, Stencil
 from mpf_actors.studies.fitting.doubts import NOT_ITERATED, Errors, doubts, partition_doubts, profile_doubt
 from mpf_actors.studies.fitting.effort import Effort
 from mpf_actors.studies.fitting.iterated import reach
@@ -43,13 +43,13 @@ class Fitting:
         )
         self._method, moves = way.name, reach(way.likelihood, way.uses)
         guessed = partial(Stencil.guessed, moves, steps=len(way.likelihood.rows))
-        each_round = 4 * int(guessed(SPAN).groups.max()) + 6
+        each_round = 4 * int(guessed(way.is_smooth).groups.max()) + 6
         effort.expected = starts * passes + each_round * (3 + 8 * len(profiled)) + _FRESH_PASSES
         if way.obstacle and not way.is_for_few:
             self.warnings["not_iterated"] = NOT_ITERATED.format(way.obstacle)
 
         point = self._best(self._searched(way, starts, passes, side_by_side))
-        stencil = guessed(SPAN if way.is_smooth_at(point, self._search, effort) else ROUGH_SPAN)
+        stencil = guessed(way.is_smooth_at(point, self._search, effort))
         evaluate = self._evaluator(way.likelihood)
         self._top = self._checked(self._climbed(point, stencil, evaluate))
         if way.obstacle and not self._top.is_settled:
@@ -118,7 +118,9 @@ class Fitting:
         unknowns, marks = self._unknowns, self._effort.marks
         for climb in range(_CLIMBS):
             seed = _NEWTON + 2 * _ROUNDS * climb
-            top = climbed(point, stencil, evaluate, _ROUNDS, seed, partial(self._effort.note, self._search))
+            top = climbed(
+                point, stencil, evaluate, max(_ROUNDS >> climb, 1), seed, partial(self._effort.note, self._search)
+            )
             if top.curvature is None:
                 return top
             scan = Scan.of(top.point, top.curvature, unknowns.is_bounded, evaluate)
