@@ -25,12 +25,12 @@ _ESTIMATES = {
 def write_fit_report(fit: Fit, path: Path) -> None:
     shown = fit.table.head(_MOST_ROWS).select("parameter", *_ESTIMATES).rows()
     rows = [[shortened(name, 200), *map(number, figures)] for name, *figures in shown]
-    error = f" ± {fit.log_likelihood_error:.2g}" * bool(np.isfinite(fit.log_likelihood_error))
+    error = f", ± {fit.log_likelihood_error:.2g}" * bool(np.isfinite(fit.log_likelihood_error))
     Page(
         title=f"Fit of {type(fit.model).__name__}",
         subtitle=f"{counted(len(fit.table), 'parameter')}, by {fit.method}.",
         figures={
-            "Log-likelihood": f"{fit.log_likelihood:,.1f}{error}".replace("-", "−"),
+            f"Log-likelihood{error}": f"{fit.log_likelihood:,.1f}".replace("-", "−"),
             "Passes": f"{fit.passes:,}",
             "Status": fit.status,
         },

@@ -1,17 +1,14 @@
 """The standard errors of a fit, and the reasons not to trust it, each with its remedy."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Ints, Mask
+from mpf_actors.arrays import Floats, Mask
 from mpf_actors.outputs.fit import Profile
-from mpf_actors.partition.partition import Blocks
-from mpf_actors.partition.policy import Fixed
-from mpf_actors.studies.fitting.curvature import VAGUE, Curvature, Evaluate, Stencil
-from mpf_actors.studies.fitting.likelihood import Likelihood, Pass, Trial
+from mpf_actors.studies.fitting.curvature import VAGUE
+from mpf_actors.studies.fitting.likelihood import Pass
 from mpf_actors.studies.fitting.scoring import Top
 from mpf_actors.studies.fitting.unknowns import Unknowns
 
@@ -21,8 +18,6 @@ Doubt = tuple[str, str]
 _TANGLED = 100.0
 #: On the free scale: a standard error so near `VAGUE` that the readings have next to no part in it.
 _LOST = 0.45 * VAGUE
-#: Two partitions are alike if the squared differences of their terms add up to less.
-_ALIKE = 0.1
 _MOST_NAMED = 6
 NOT_ITERATED = (
     "iterated filtering could not be used, so the fit is slower, and needs a better start. It gives each particle its "
@@ -37,11 +32,13 @@ class Errors(NamedTuple):
     monte_carlo: Floats
     is_on_bound: Mask
     is_unknown: Mask
+    #: Whether the partition clearly moves it by more than what its standard error would otherwise be.
+    is_biased: Mask
 
     @classmethod
     def of(cls, top: Top, unknowns: Unknowns) -> "Errors":
         if (local := top.curvature) is None or (scan := top.scan) is None:
-            return cls(*np.full((2, len(unknowns)), np.nan), *np.zeros((2, len(unknowns)), bool))
+            return cls(*np.full((2, len(unknowns)), np.nan), *np.zeros((3, len(unknowns)), bool))
         slopes, noise = np.abs(unknowns.slopes(top.point)), top.share * local.variances(local.noise)
         variances, together = local.variances(local.sampling) + noise, local.inverse.diagonal()
         is_open = scan.is_weak & np.isinf(scan.falls)  # downwards and upwards
@@ -49,8 +46,14 @@ class Errors(NamedTuple):
         is_on_ridge = ~scan.is_weak & (together > _LOST**2)
         is_lost = is_on_ridge | (is_open.any(axis=0) & ~is_on_bound)
         is_unknown = is_lost | (~is_on_bound & (together * local.information.diagonal() > _TANGLED))
+        is_biased = np.zeros_like(is_lost)
+        if bias := top.bias:
+            by_chance = bias.noise * (2 + np.log(len(noise)) / 2)  # more entries have more chances
+            is_biased = ~is_on_bound & ~is_lost & (bias.size - by_chance > np.sqrt(variances))
+            variances = variances + np.maximum(bias.size**2 - 2 * bias.noise**2, 0.0)
         standard = np.where(is_on_bound, np.nan, np.where(is_lost, np.inf, slopes * np.sqrt(variances)))
-        return cls(standard, np.where(np.isfinite(standard), slopes * np.sqrt(noise), np.nan), is_on_bound, is_unknown)
+        monte_carlo = np.where(np.isfinite(standard), slopes * np.sqrt(noise), np.nan)
+        return cls(standard, monte_carlo, is_on_bound, is_unknown, is_biased)
 
 
 def doubts(top: Top, errors: Errors, unknowns: Unknowns, fresh: Sequence[Pass]) -> Iterator[Doubt]:
@@ -82,6 +85,18 @@ def doubts(top: Top, errors: Errors, unknowns: Unknowns, fresh: Sequence[Pass]) 
             f"Monte Carlo noise makes up most of the standard error of {_named(unknowns, is_noisy)}. "
             "Raise filter.particles."
         )  # fmt: skip
+    if any(each.shares_sensors for each in fresh):
+        yield "partition_bias", (
+            "sensors span filters, so the likelihood is a product of the filters' own, and its maximum may be biased. "
+            'Put the components that a sensor reads in one block, with partition.groups or block_size = "all". For a '
+            'large block, choose filter.method = "gaussian_sum" or "square_root".'
+        )  # fmt: skip
+    if top.bias and errors.is_biased.any():
+        yield "partition_bias", (
+            f"the partition biases the likelihood, and that is most of the standard error of "
+            f"{_named(unknowns, errors.is_biased)}. Fit again with partition.block_size = {2 * top.bias.block_size} "
+            "or more, and more particles."
+        )  # fmt: skip
     if impossible := max(each.impossible for each in fresh):
         yield "zero_weights", (
             f"at the fitted values, a filter ruled its readings out at up to {impossible:,} steps. Start from "
@@ -97,73 +112,6 @@ def profile_doubt(profiles: Mapping[str, Profile], top: Top, unknowns: Unknowns)
             best = profile.values[profile.log_likelihood.argmax()]
             return f"the profile of {label} is clearly higher at {best:.4g} than at the estimate. Fit again from there."
     return ""
-
-
-def partition_doubts(
-    likelihood: Likelihood, top: Top, errors: Errors, evaluator: Callable[[Likelihood], Evaluate], seed: int
-) -> Iterator[Doubt]:
-    """Larger blocks are tried. If they predict the readings clearly otherwise, their maximum is compared with this.
-
-    They need not predict better here, as the estimate has moved to make up for the partition.
-    """
-    if (local := top.curvature) is None:
-        return
-    if any(each.shares_sensors for each in local.centre):
-        yield "partition_bias", (
-            "sensors span filters, so the likelihood is a product of the filters' own, and its maximum may be biased. "
-            'Put the components that a sensor reads in one block, with partition.groups or block_size = "all". For a '
-            'large block, choose filter.method = "gaussian_sum" or "square_root".'
-        )  # fmt: skip
-        return
-    if not top.is_settled or (coarser := _in_larger_blocks(likelihood, top.point)) is None:
-        return
-    larger, size = coarser
-    tried = evaluator(larger)([Trial(top.point, seed + repeat) for repeat in range(2)])
-    if any(each.error for each in tried):
-        return
-    owner = larger.session(Trial(top.point)).partition.owner
-    changes = _merged(np.array([each.terms for each in tried]) - np.array([each.terms for each in local.centre]), owner)
-    squares = changes[0] * changes[1]  # of two seeds, so that noise adds nothing on average
-    if squares.sum() < _ALIKE + 2 * np.linalg.norm(squares):
-        return
-    reach = _merged(local.stencil.reach, owner) > 0
-    stencil = Stencil(reach, local.stencil.free, local.stencil.is_smooth, local.stencil.directions)
-    if (other := Curvature.at(top.point, stencil, evaluator(larger), seed)) is None:
-        return
-    # Blocks of twice the size have half as many cut links, and so show half of the bias.
-    slopes = np.abs(likelihood.unknowns.slopes(top.point))
-    noise = np.hypot(slopes * np.sqrt(other.variances(other.noise)), errors.monte_carlo)
-    biases = 2 * (slopes * np.abs(other.inverse @ other.slope) - 2 * noise) / errors.standard
-    if (biases > 1).any():
-        yield "partition_bias", (
-            f"the partition biases the likelihood: larger blocks move {_named(likelihood.unknowns, biases > 1)} "
-            f"enough to show a bias of {np.nanmax(biases):.1f} standard errors or more. Fit again with "
-            f'partition.block_size = {2 * size} or more, with more particles or filter.method = "gaussian_sum".'
-        )  # fmt: skip
-
-
-def _in_larger_blocks(likelihood: Likelihood, point: Floats) -> tuple[Likelihood, int] | None:
-    """With the size of those blocks. None if no transition reads across filters, or a policy sees to that."""
-    session, scenario = likelihood.session(Trial(point)), likelihood.scenario
-    partition, parents = session.partition, session.job.structure.parents
-    if (
-        not isinstance(scenario.policy, Fixed)
-        or (partition.owner[parents.rows] == partition.owner[parents.values]).all()
-    ):
-        return None
-    size = 2 * int(partition.members.lengths.max())
-    blocks = Blocks(block_size=size, grouping="auto", halo=scenario.blocks.halo)
-    larger = replace(likelihood, scenario=replace(scenario, blocks=blocks))
-    if not scenario.method.is_gaussian:
-        larger = larger.with_method(particles=2 * int(np.max(scenario.method.particles)))
-    return larger, size
-
-
-def _merged(by_component: np.ndarray, owner: Ints) -> Floats:
-    """Sums along the last axis, under the ids of the components' filters."""
-    merged = np.zeros(by_component.shape)
-    np.add.at(merged.T, owner, by_component.T)
-    return merged
 
 
 def _named(unknowns: Unknowns, some: Mask) -> str:

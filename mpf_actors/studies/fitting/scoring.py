@@ -16,6 +16,14 @@ _MOST_AVERAGED = 3
 _LOSS, _LOSS_EACH = 0.1, 0.02
 
 
+class Bias(NamedTuple):
+    """Of each entry on the free scale, with its Monte Carlo error and the size of the blocks that showed it."""
+
+    size: Floats
+    noise: Floats
+    block_size: int
+
+
 class Top(NamedTuple):
     point: Floats
     #: The last that was taken; None if the model failed wherever it was tried.
@@ -24,6 +32,7 @@ class Top(NamedTuple):
     #: The share of that curvature's noise that is left in the point.
     share: float = 1.0
     scan: Scan | None = None
+    bias: Bias | None = None
 
 
 def climbed(

@@ -12,10 +12,11 @@ from mpf_actors.arrays import Floats
 from mpf_actors.model.random import Random
 from mpf_actors.outputs.fit import TRACE_COLUMNS, Fit, Profile
 from mpf_actors.studies.fitting.curvature import Evaluate, Stencil
-from mpf_actors.studies.fitting.doubts import NOT_ITERATED, Errors, doubts, partition_doubts, profile_doubt
+from mpf_actors.studies.fitting.doubts import NOT_ITERATED, Errors, doubts, profile_doubt
 from mpf_actors.studies.fitting.effort import Effort
 from mpf_actors.studies.fitting.iterated import reach
 from mpf_actors.studies.fitting.likelihood import Likelihood, Pass, Trial
+from mpf_actors.studies.fitting.partition_bias import partition_bias
 from mpf_actors.studies.fitting.profiles import profile
 from mpf_actors.studies.fitting.scan import Scan
 from mpf_actors.studies.fitting.scoring import Top, climbed
@@ -55,9 +56,8 @@ class Fitting:
         if way.obstacle and not self._top.is_settled:
             self.warnings["not_iterated"] = NOT_ITERATED.format(way.obstacle)
         effort.note(self._search, self._top.point, self._height().value)
-        errors = Errors.of(self._top, self._unknowns)
-        self.warnings.update(doubts(self._top, errors, self._unknowns, self._fresh))
-        self.warnings.update(partition_doubts(way.likelihood, self._top, errors, self._evaluator, _BLOCKS))
+        self._top = self._top._replace(bias=partition_bias(way.likelihood, self._top, self._evaluator, _BLOCKS))
+        self.warnings.update(doubts(self._top, Errors.of(self._top, self._unknowns), self._unknowns, self._fresh))
         for index in profiled if self._top.curvature else ():
             assert self._top.curvature is not None
             self._profiles[self._unknowns.labels[index]] = profile(

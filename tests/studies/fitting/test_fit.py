@@ -220,8 +220,8 @@ def test_a_bias_from_cutting_strong_links_brings_a_warning():
     model = Ring(components=16, coupling=0.9, noise=2.0)
     values = mpf.simulate(model, steps=80).values
     fit = mpf.fit(model, values, {"drift": (0, inf)}, exchange={"scheme": "point"}, **CHEAP)
-    assert fit.parameters["drift"] - 1 > 3 * fit.standard_errors["drift"]
-    assert "block_size = 2" in fit.warnings["partition_bias"]
+    assert 0.25 < fit.parameters["drift"] - 1 < 1.645 * fit.standard_errors["drift"]
+    assert "block_size = 4 or more" in fit.warnings["partition_bias"]
 
 
 class Brittle(Ring):
