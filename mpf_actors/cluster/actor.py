@@ -17,10 +17,15 @@ import socket
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
 from mpf_actors.cluster.pulse import Pulse
 from mpf_actors.errors import InputError, MpfError
 from mpf_actors.host.host import Host
 from mpf_actors.host.warm_up import warm_up
+
+#: Bytes, from where on a reply goes as an array. Ray hands that over where it lies, but copies bytes.
+_LARGE = 2**18
 
 
 class Actor:
@@ -41,11 +46,12 @@ class Actor:
     def identify(self) -> dict[str, Any] | MpfError:
         return self._objection or {"pid": os.getpid()}
 
-    def handle(self, request: bytes) -> bytes | MpfError:
+    def handle(self, request: bytes) -> bytes | np.ndarray | MpfError:
         try:
-            return self._host.handle(request)
+            reply = self._host.handle(request)
         except MpfError as error:
             return error
+        return reply if len(reply) < _LARGE else np.frombuffer(reply, np.uint8)
 
 
 def worked(work: bytes, expected_version: str, task: Any) -> Any:

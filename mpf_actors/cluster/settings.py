@@ -23,7 +23,7 @@ class Runtime:
     timeout: Positive = 30.0
     #: Further attempts at a call that loses its actor, or at an actor's start, before the fault counts as recurring.
     retries: Whole = 4
-    #: Steps between checkpoints. Absent, they are spaced to cost a twenty-fifth of the time.
+    #: Steps between checkpoints. Absent, they are spaced to cost at most a twenty-fifth of the time.
     checkpoint_every: Count | None = None
     metrics_port: Annotated[int, Ge(1), Le(65535)] | None = None
     metrics_host: str = "127.0.0.1"

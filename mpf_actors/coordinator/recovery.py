@@ -22,6 +22,8 @@ Returned = TypeVar("Returned")
 
 _LEAST_GAP = 2.0  # seconds
 _COST_MULTIPLE = 25
+#: Snapshots all pass through the coordinator. They take so many bytes a second of it, if that leaves no longer a gap.
+_MEAN_BYTES_A_SECOND, _LONG_GAP = 0.5e6, 120.0
 _LOSSES_A_RETRY = 5
 _BYTES_A_SECOND = 100e6  # a guess at a snapshot's speed, until one has been timed
 
@@ -34,7 +36,8 @@ class Supervisor:
         self._snapshot = coordinator.snapshot()
         self._journal: list[tuple[Floats, float, Floats]] = []
         self._last_taken = time.monotonic()
-        self._cost = coordinator.job.belief_bytes(coordinator.placement.partition) / _BYTES_A_SECOND
+        size = coordinator.job.belief_bytes(coordinator.placement.partition)
+        self._cost, self._gap = size / _BYTES_A_SECOND, max(min(size / _MEAN_BYTES_A_SECOND, _LONG_GAP), _LEAST_GAP)
 
     def step(self, readings: Floats, at: float, inputs: Floats) -> Outcome:
         if not self._can_lose:
@@ -63,7 +66,7 @@ class Supervisor:
         """Whether it is time for a snapshot."""
         if self._runtime.checkpoint_every:
             return self.coordinator.steps % self._runtime.checkpoint_every == 0
-        return time.monotonic() - self._last_taken > max(_LEAST_GAP, _COST_MULTIPLE * self._cost)
+        return time.monotonic() - self._last_taken > max(self._gap, _COST_MULTIPLE * self._cost)
 
     def take_snapshot(self, store: Callable[[Snapshot], None] | None) -> None:
         if not (store or self._can_lose):

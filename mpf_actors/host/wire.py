@@ -69,8 +69,8 @@ def unpack(data: bytes | memoryview) -> Any:
         rest = rest[array.nbytes :]
         return array
 
-    if data[:1] == _FRAMED:
-        view, end = memoryview(data), 9 + int.from_bytes(data[1:9])
+    if (view := memoryview(data))[:1] == _FRAMED:
+        end = 9 + int.from_bytes(view[1:9])
         data, rest = view[9:end], view[end:]
     return msgpack.unpackb(data, object_hook=rebuilt, strict_map_key=False)
 

@@ -90,10 +90,13 @@ def lined_up(steps: Steps, settings: Observations, seed: int, truths: Sequence[L
 
     def placed(series: Series, places: Ints) -> Iterator[Floats]:
         width = structure.sensors * structure.channels
+        is_in_order = series.values.flags.c_contiguous and np.array_equal(places, np.arange(width))
         for start in range(0, len(series.times), rows_at_once := max(_NUMBERS_AT_ONCE // width, 1)):
             values = series.values[start : start + rows_at_once]
-            readings = np.full((len(values), width), np.nan)
-            readings[:, places] = values / scale
+            readings = values = values / scale
+            if not is_in_order:
+                readings = np.full((len(values), width), np.nan)
+                readings[:, places] = values
             yield from readings
 
     def rows() -> Iterator[Row]:
