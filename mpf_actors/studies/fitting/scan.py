@@ -11,6 +11,7 @@ import numpy as np
 from mpf_actors.arrays import Floats, Mask
 from mpf_actors.studies.fitting.curvature import Curvature, Evaluate
 from mpf_actors.studies.fitting.likelihood import Trial
+from mpf_actors.studies.fitting.unknowns import Unknowns
 
 #: On the free scale: the moves either way, and the standard errors that call for them, with bounds and without.
 _MOVES, _WEAK, _UNEVEN = np.array([1.0, 2.0, 4.0, 6.0, 9.0, 15.0, 30.0]), 1.0, 0.2
@@ -42,3 +43,9 @@ class Scan(NamedTuple):
             if rises.max() > max(clear, best):
                 best, better = rises.max(), points[rises.argmax()]
         return cls(alone > _WEAK, falls, better)
+
+    def fitting_scales(self, point: Floats, unknowns: Unknowns) -> Floats:
+        """An entry without bounds needs a scale that is even as far as the likelihood stays high."""
+        below, above = (unknowns.values(point + sign * falls) for sign, falls in zip((-1, 1), self.falls, strict=True))
+        is_tight = ~unknowns.is_bounded & np.isfinite(self.falls).all(axis=0) & (above - below > 4 * unknowns.scales)
+        return np.where(is_tight, above - below, unknowns.scales)

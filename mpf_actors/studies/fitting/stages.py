@@ -115,26 +115,29 @@ class Fitting:
 
     def _climbed(self, point: Floats, stencil: Stencil, evaluate: Evaluate) -> Top:
         """Again, if a scan from the top finds a better point, or that an entry's scale is too tight for its error."""
-        unknowns, marks = self._unknowns, self._effort.marks
+        unknowns, note = self._unknowns, partial(self._effort.note, self._search)
         for climb in range(_CLIMBS):
-            seed = _NEWTON + 2 * _ROUNDS * climb
-            top = climbed(
-                point, stencil, evaluate, max(_ROUNDS >> climb, 1), seed, partial(self._effort.note, self._search)
-            )
+            top = climbed(point, stencil, evaluate, max(_ROUNDS // 2**climb, 1), _NEWTON + 2 * _ROUNDS * climb, note)
             if top.curvature is None:
                 return top
             scan = Scan.of(top.point, top.curvature, unknowns.is_bounded, evaluate)
-            top, point = top._replace(scan=scan), top.point if scan.better is None else scan.better
-            spans = np.ptp([unknowns.values(top.point + moves) for moves in scan.falls * [[-1], [1]]], axis=0) / 2
-            is_tight = ~unknowns.is_bounded & np.isfinite(scan.falls).all(axis=0) & (spans > 2 * unknowns.scales)
-            if scan.better is None and not is_tight.any():
+            top, scales = top._replace(scan=scan), scan.fitting_scales(top.point, unknowns)
+            if scan.better is not None:
+                point = scan.better
+            elif (scales > unknowns.scales).any() and climb + 1 < _CLIMBS:
+                point = self._rescaled(top.point, scales)
+            else:
                 return top
-            if scan.better is None and climb + 1 < _CLIMBS:
-                values = [unknowns.values(each) for each in (point, unknowns.first, *(mark.point for mark in marks))]
-                unknowns.scales = np.where(is_tight, 2 * spans, unknowns.scales)
-                point, unknowns.first, *points = map(unknowns.point, values)
-                marks[:] = [mark._replace(point=each) for mark, each in zip(marks, points, strict=True)]
         return top._replace(point=point, is_settled=False)
+
+    def _rescaled(self, point: Floats, scales: Floats) -> Floats:
+        """The same values under other scales, which from now on hold for all that has been noted too."""
+        unknowns, marks = self._unknowns, self._effort.marks
+        values = [unknowns.values(each) for each in (point, unknowns.first, *(mark.point for mark in marks))]
+        unknowns.scales = scales
+        point, unknowns.first, *points = map(unknowns.point, values)
+        marks[:] = [mark._replace(point=each) for mark, each in zip(marks, points, strict=True)]
+        return point
 
     def _checked(self, top: Top) -> Top:
         """Take fresh passes under the scenario's own settings. If the last step broke the model, it is taken back."""

@@ -56,7 +56,7 @@ class PerParticleModel:
 
     def _stand_in(self, name: str, places: Ints) -> StandIn:
         is_fixed, entries = places < 0, np.where(places < 0, places.max(), places)
-        own = np.asarray(getattr(self._plain, name, np.nan), float)
+        own = np.asarray(self._plain._given.get(name, getattr(self._plain, name, None)), float)
 
         def fetched(pick: Pick) -> Floats:
             if (step := self._now.step) is None:
