@@ -1,11 +1,13 @@
-"""How close fits come to the exact maximum and how often their intervals cover, on the ring of fitting.py; and the
-epidemic in twenty towns.
+"""How close fits come to the exact maximum and how often their intervals cover, on the ring of fitting.py; the
+epidemic in twenty towns; and the Bluetooth tracks, which need MPF_DATA.
 
-Usage: python benchmarks/fit_accuracy.py [ring] [spanning] [epidemic] [--cells N] [--data-sets N]
+Usage: python benchmarks/fit_accuracy.py [ring] [spanning] [epidemic] [bluetooth] [--cells N] [--data-sets N]
 """
 
 import argparse
+import os
 import time
+import tomllib
 import warnings
 from pathlib import Path
 
@@ -15,6 +17,8 @@ from fitting import BOUNDS, START, STEPS, TRUTH, LinearRing, exact, maximum
 import mpf_actors as mpf
 
 TOWNS = Path(__file__).parents[1] / "examples/epidemic_towns.toml"
+CALIBRATING = ("rectangular_with_rotation", "zigzagging_with_rotation")
+TESTING = ("rectangular_without_rotation", "straight_01", "straight_03", "straight_04")
 
 
 class Spanned(LinearRing):
@@ -64,6 +68,25 @@ def epidemic() -> None:
     print(f"  a pass of iterated filtering takes {iterated['seconds'].diff().mean() / plain:.2f} times a plain run")
 
 
+def bluetooth(folder: Path) -> None:
+    def show(name: str, scenario: dict, **values: object) -> None:
+        results = [mpf.run(scenario, folder / f"{track}_all_sensors.mbd", model=values) for track in TESTING]
+        errors = [np.nanmedian(np.linalg.norm((each.mean - each.truth)[:, :2], axis=1)) for each in results]
+        covered = [f"{each.summary['coverage']:.0%}" for each in results]
+        print(f"{name}: median errors {np.round(errors, 2)} m, mean {np.mean(errors):.2f}, covered {covered}")
+        print(f"  {values}", flush=True)
+
+    shipped = tomllib.loads(TOWNS.with_name("ble_tracking.toml").read_text())
+    model = shipped["model"] | {"receivers": folder / "receivers.csv", "offsets": [-60.0] * 12, "path_loss": 2.0}
+    surveyed, tracks = shipped | {"model": model}, [folder / f"{track}_all_sensors.mbd" for track in CALIBRATING]
+    show("As shipped", shipped)
+    show("As surveyed", surveyed)
+    fit = mpf.fit(surveyed, tracks, ["offsets", "path_loss"], filter={"particles": 1000})
+    show("Surveyed and fitted", surveyed, **fit.parameters)
+    fit = mpf.fit(shipped, tracks, dict.fromkeys(("noise", "velocity_noise", "fading", "path_loss"), (0, np.inf)))
+    show("Shipped, with fitted noises", shipped, **fit.parameters)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("parts", nargs="*", default=["ring", "spanning", "epidemic"])
@@ -77,3 +100,5 @@ if __name__ == "__main__":
         ring(Spanned, arguments.cells, arguments.data_sets // 4)
     if "epidemic" in arguments.parts:
         epidemic()
+    if "bluetooth" in arguments.parts:
+        bluetooth(Path(os.environ["MPF_DATA"], "ble"))
