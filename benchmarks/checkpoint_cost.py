@@ -18,7 +18,7 @@ CASES = {
     "crossing targets": ("crossing_targets", {}),
     "crossing targets, Ray": ("crossing_targets", {"backend": "ray"}),
     "ring of 10,000": ("ring", LARGE),
-    "ring of 10,000, Ray": ("ring", LARGE | {"backend": "ray"}),
+    "ring of 10,000, Ray": ("ring", LARGE | {"backend": "ray", "steps": 600}),
 }
 
 

@@ -22,7 +22,7 @@ Returned = TypeVar("Returned")
 
 _LEAST_GAP = 2.0  # seconds
 _COST_MULTIPLE = 25
-#: Snapshots all pass through the coordinator. They take so many bytes a second of it, if that leaves no longer a gap.
+#: Actors' snapshots all cross to the coordinator. They average so many bytes a second, if that leaves no longer a gap.
 _MEAN_BYTES_A_SECOND, _LONG_GAP = 0.5e6, 120.0
 _LOSSES_A_RETRY = 5
 _BYTES_A_SECOND = 100e6  # a guess at a snapshot's speed, until one has been timed
@@ -37,7 +37,8 @@ class Supervisor:
         self._journal: list[tuple[Floats, float, Floats]] = []
         self._last_taken = time.monotonic()
         size = coordinator.job.belief_bytes(coordinator.placement.partition)
-        self._cost, self._gap = size / _BYTES_A_SECOND, max(min(size / _MEAN_BYTES_A_SECOND, _LONG_GAP), _LEAST_GAP)
+        self._cost = size / _BYTES_A_SECOND
+        self._gap = max(min(size / _MEAN_BYTES_A_SECOND, _LONG_GAP) * self._can_lose, _LEAST_GAP)
 
     def step(self, readings: Floats, at: float, inputs: Floats) -> Outcome:
         if not self._can_lose:
