@@ -22,6 +22,9 @@ def gather(particles: Floats, repeats: int, foreign: Floats, sources: Ints) -> F
     samples, draws, width = count * repeats, foreign.shape[1], size
     values = np.empty((stack, rows, samples, size))
     own, drawn, out = particles.ravel(), foreign.ravel(), values.ravel()
+    if stack == repeats == 1 and size == dimension and _counts_up(sources.ravel()):  # the particles as they stand
+        copy_strided(own, 0, 1, out, 0, 1, len(out))
+        return values
     for index, source in enumerate(sources.ravel()):
         column, layer = divmod(index, stack) if stack > 1 else (index, 0)
         top, slot = layer * rows * samples * size + _top(column, samples, width), (FIRST_SLOT - source) * draws
@@ -62,30 +65,32 @@ def add_rows(values: Floats, targets: Ints, totals: Floats) -> None:
 def take(particles: Floats, ancestors: Ints) -> Floats:
     """The particles that `(filters, count)` ancestors name."""
     taken = np.empty((len(ancestors), ancestors.shape[1], particles.shape[2]))
-    for row in range(len(taken)):
-        _take(particles[row], ancestors[row], taken[row])
+    _take(particles, np.arange(len(taken)), ancestors, taken)
     return taken
 
 
 @kernel
 def take_in(particles: Floats, rows: Ints, ancestors: Ints) -> Floats:
-    """The same for the filters in the ascending `rows`, while the others keep their particles."""
-    taken, done = np.empty_like(particles), 0
-    for row in range(len(taken)):
-        if done < len(rows) and rows[done] == row:
-            _take(particles[row], ancestors[done], taken[row])
-            done += 1
-        else:
-            copy_strided(particles[row].ravel(), 0, 1, taken[row].ravel(), 0, 1, taken[row].size)
+    """The same for the filters in `rows`, while the others keep their particles."""
+    taken = particles.copy()
+    _take(particles, rows, ancestors, taken)
     return taken
 
 
 @inlined
-def _take(particles: Floats, ancestors: Ints, taken: Floats) -> None:
-    for column in range(particles.shape[1]):
-        values, out = particles[:, column], taken[:, column]
-        for index in range(len(ancestors)):
-            out[index] = values[np.uint64(ancestors[index])]
+def _take(particles: Floats, rows: Ints, ancestors: Ints, taken: Floats) -> None:
+    for place, row in enumerate(rows):
+        for column in range(particles.shape[2]):
+            for index in range(ancestors.shape[1]):
+                taken[row, index, column] = particles[row, np.uint64(ancestors[place, index]), column]
+
+
+@inlined
+def _counts_up(numbers: Ints) -> bool:
+    differences = 0
+    for index in range(len(numbers)):
+        differences |= numbers[index] ^ index
+    return differences == 0
 
 
 @inlined

@@ -56,6 +56,9 @@ class Normal(Distribution):
         """Turn standard normal noise, in place, into draws."""
         if self.std < 0 if isinstance(self.std, (float, int)) else np.less(self.std, 0).any():
             raise ValueError(f"a standard deviation is negative ({np.min(self.std):g})")
+        if isinstance(self.std, (float, int)) and _is_like(self.mean, noise):
+            _shift(noise.ravel(), self.mean.ravel(), float(self.std))
+            return noise
         noise *= self.std
         noise += self.mean
         return noise
@@ -159,6 +162,12 @@ def _common_shape(first: Any, second: Any) -> Shape:
     return np.broadcast(first, second).shape
 
 
+def _is_like(values: Any, array: Floats) -> bool:
+    """Whether a kernel can take both as they are, side by side."""
+    is_alike = type(values) is np.ndarray and values.shape == array.shape and values.dtype == array.dtype
+    return is_alike and values.flags.carray and array.flags.carray
+
+
 def _as_rows(array: Floats, shape: Shape) -> Floats:
     """The array as `(rows or 1, rest or 1)`, without spelling out what merely repeats."""
     if array.size == 1:
@@ -169,46 +178,44 @@ def _as_rows(array: Floats, shape: Shape) -> Floats:
 
 
 @kernel
-def _log_densities(residuals: Floats, stds: Floats) -> Floats:
+def _shift(noise: Floats, means: Floats, std: float) -> None:
     prefer_wide_vectors()
-    rows, count = max(len(residuals), len(stds)), max(residuals.shape[1], stds.shape[1])
-    densities = _spelt_out(residuals, rows, count)
-    if stds.shape[1] > 1:
-        out, spreads = densities.ravel(), (stds if len(stds) == rows else _spelt_out(stds, rows, count)).ravel()
-        for index in range(len(out)):
-            scaled = out[index] / spreads[index]
-            density = -0.5 * (scaled * scaled + math.log(2 * math.pi)) - log(spreads[index])
-            out[index] = _without_noise(out[index]) if spreads[index] == 0 else density
-        return densities
-    for row in range(rows):
-        std = stds[row % len(stds), 0]
-        constant, precision = -math.log(std * math.sqrt(2 * math.pi)), 1 / std
-        for index in range(count):
-            residual = densities[row, index]
-            densities[row, index] = (
-                _without_noise(residual) if std == 0 else constant - 0.5 * (residual * precision) ** 2
-            )
+    for index in range(len(noise)):
+        noise[index] = means[index] + std * noise[index]
+
+
+@kernel
+def _log_densities(residuals: Floats, stds: Floats) -> Floats:
+    """Each is `(rows or 1, count or 1)`. Every case has its own loop, or none would vectorise."""
+    prefer_wide_vectors()
+    densities = np.empty((max(len(residuals), len(stds)), max(residuals.shape[1], stds.shape[1])))
+    for row in range(len(densities)):
+        mine, its = min(row, len(residuals) - 1), min(row, len(stds) - 1)
+        residual, std = residuals[mine, 0], stds[its, 0]
+        if stds.shape[1] == 1:
+            constant, precision = -math.log(std * math.sqrt(2 * math.pi)), 1 / std
+            for index in range(densities.shape[1]):
+                density = constant - 0.5 * (residuals[mine, index] * precision) ** 2
+                densities[row, index] = _without_noise(residuals[mine, index]) if std == 0 else density
+        elif residuals.shape[1] == 1:
+            for index in range(densities.shape[1]):
+                densities[row, index] = _log_density(residual, stds[its, index])
+        else:
+            for index in range(densities.shape[1]):
+                densities[row, index] = _log_density(residuals[mine, index], stds[its, index])
     return densities
+
+
+@inlined
+def _log_density(residual: float, std: float) -> float:
+    scaled = residual / std
+    density = -0.5 * (scaled * scaled + math.log(2 * math.pi)) - log(std)
+    return _without_noise(residual) if std == 0 else density
 
 
 @inlined
 def _without_noise(residual: float) -> float:
     return 0.0 if residual == 0 else -np.inf * abs(residual)
-
-
-@kernel
-def _spelt_out(values: Floats, rows: int, count: int) -> Floats:
-    """A copy of `(rows or 1, count or 1)` values at their full size."""
-    full = np.empty((rows, count))
-    for row in range(rows):
-        source = row if len(values) > 1 else 0
-        if values.shape[1] == 1:
-            for index in range(count):
-                full[row, index] = values[source, 0]
-        else:
-            for index in range(count):
-                full[row, index] = values[source, index]
-    return full
 
 
 @kernel

@@ -12,6 +12,7 @@ import zlib
 from functools import lru_cache
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from mpf_actors.arrays import Floats, Ints
 from mpf_actors.model.elementary import inlined, kernel, prefer_wide_vectors
@@ -192,11 +193,11 @@ def _settle(bits: np.uint64) -> float:
 
 @kernel
 def _fill_normal(key: bytes, rows: Ints, draws: Floats) -> None:
-    """In three loops, as the first two vectorise and the last seldom has work."""
+    """In separate loops, as the first two vectorise and the last seldom has work."""
     prefer_wide_vectors()
     count, states = len(draws) // max(len(rows), 1), _first_states(key, rows)
     words, is_unsettled = np.empty(_STRETCH, np.uint64), np.zeros(_STRETCH, np.bool_)
-    by_eight = is_unsettled.view(np.uint64)
+    by_eight, eights = is_unsettled.view(np.uint64), np.empty(_STRETCH // 8, np.int64)
     for start in range(0, len(draws), _STRETCH):
         length = min(_STRETCH, len(draws) - start)
         for row in range(start // count, (start + length - 1) // count + 1):
@@ -207,8 +208,11 @@ def _fill_normal(key: bytes, rows: Ints, draws: Floats) -> None:
         for index in range(length):
             layer, value = _candidate(words[index])
             draws[np.uint64(start + index)], is_unsettled[index] = value, abs(value) >= _EDGES[np.uint64(layer + 1)]
-        for eight in range(-(-length // 8)):
-            if by_eight[eight]:
-                for index in range(8 * eight, min(8 * eight + 8, length)):
-                    if is_unsettled[index]:
-                        draws[start + index] = _settle(words[index])
+        is_unsettled[length:], listed = False, 0
+        for eight in range(-(-length // 8)):  # without a branch, which would be mispredicted for each of them
+            eights[listed], listed = eight, listed + (by_eight[eight] != 0)
+        for eight in eights[:listed]:
+            flags = by_eight[eight]
+            while flags:
+                index = 8 * eight + np.int64(trailing_zeros(flags)) // 8
+                draws[start + index], flags = _settle(words[index]), flags & (flags - np.uint64(1))
