@@ -21,13 +21,15 @@ Evaluate = Callable[[Sequence[Trial]], list[Pass]]
 #: The length of a difference in standard errors: where the likelihood is smooth, and at least where it is rough.
 _SPAN, _ROUGH_SPAN = 1.0, 2.0
 #: There it is also this many for each unit by which seeds change the terms, or noise would pass for curvature.
-_SPAN_A_NOISE = 1.5
+#: But few likelihoods are still quadratic past the widest span.
+_SPAN_A_NOISE, _WIDEST_SPAN = 1.5, 6.0
 #: On the free scale: the longest difference, and the standard error of what the readings say nothing about.
 _LONGEST, VAGUE = 1.0, 3.0
 #: How far a difference may be from its intended length, as a factor, before the curvature is taken again.
 _SLACK = 6.0
 #: The least share of the slopes' information that the bends may leave, and a bend too slight to judge that by.
 _LEAST_FIRMNESS, _SLIGHT = 0.1, 0.1
+_CHANCE = 4.0  # standard deviations
 
 
 class Stencil:
@@ -57,7 +59,7 @@ class Stencil:
         if self.is_smooth:
             return np.full(len(self.reach), _SPAN)
         noises = np.sqrt(self.reach @ (np.ptp(np.array([each.terms for each in centre]), axis=0) ** 2).sum(axis=0))
-        return np.maximum(_SPAN_A_NOISE * noises, _ROUGH_SPAN)
+        return np.clip(_SPAN_A_NOISE * noises, _ROUGH_SPAN, _WIDEST_SPAN)
 
     def whitened(self, local: "Curvature", kept: Mask | slice = slice(None)) -> "Stencil":
         """Along the ridges of the likelihood: each entry takes with it the earlier ones that move no other terms."""
@@ -112,10 +114,14 @@ class Curvature:
         measured = (axes * np.maximum(sizes, 0.0)) @ axes.T
         # What lies below the noise cannot be told from nothing, and a step by that would have no end.
         products = (axes * np.maximum(sizes, (axes * (noise @ axes)).sum(axis=0))) @ axes.T
-        # Where the model is wrong, the likelihood may bend less than its slopes imply. Only clear evidence counts.
-        bends = -(first_bend + second_bend).sum(axis=0) / 2 + np.sqrt(((first_bend - second_bend) ** 2).sum(axis=0))
-        firmness = np.sqrt(np.clip((bends + _SLIGHT) / (products.diagonal() + _SLIGHT), _LEAST_FIRMNESS, 1.0))
-        squares, centre = measured + directions.T @ vague @ directions, [half[0] for half in halves]
+        lasting, centre = _persistence(first - second, stencil.reach.shape[1]), [half[0] for half in halves]
+        # Where the model is wrong, the likelihood may not bend as its slopes imply. Only clear evidence counts.
+        bends, implied = -(first_bend + second_bend).sum(axis=0) / 2, products.diagonal()
+        doubt = np.sqrt(lasting * ((first_bend - second_bend) ** 2).sum(axis=0))
+        bends = np.clip(implied, bends - _CHANCE * doubt, bends + doubt)  # smaller errors need the most
+        firmness = np.sqrt(np.maximum((bends + _SLIGHT) / (implied + _SLIGHT), _LEAST_FIRMNESS))
+        firmer = np.outer(*[np.maximum(firmness, 1.0)] * 2)
+        squares = measured * firmer + directions.T @ vague @ directions
         spans = np.minimum(stencil.spans(centre), np.where(stencil.is_cut, np.sqrt(squares.diagonal()), np.inf))
         lengths = np.sqrt(np.linalg.eigvalsh(squares / np.outer(spans, spans)))
         has_failed = np.array([bool(each.error) for each in passes]).reshape(2, -1)[:, 1:].reshape(2, -1, 2)
@@ -125,8 +131,8 @@ class Curvature:
             seed=seed,
             slope=inverse.T @ (first + second).sum(axis=0) / 2,
             information=inverse.T @ (products * np.outer(firmness, firmness)) @ inverse + vague,
-            sampling=inverse.T @ products @ inverse + vague,
-            noise=inverse.T @ noise @ inverse,
+            sampling=inverse.T @ (products * firmer) @ inverse + vague,
+            noise=inverse.T @ noise @ inverse * lasting,
             is_sound=bool(lengths.min() > 1 / _SLACK and lengths.max() < _SLACK),
             is_walled=has_failed.sum(axis=(0, 2))[groups] > 0,
         )
@@ -149,9 +155,35 @@ class Curvature:
         """How far below the maximum Monte Carlo noise leaves that step, on average."""
         return float((self.inverse * self.noise).sum()) / 2
 
+    @property
+    def little(self) -> float:
+        """A gain or a loss that is of no account among so many entries."""
+        return 1 + len(self.slope) / 4
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.loss > self.little
+
+    @property
+    def unevenness(self) -> float:
+        """The noise in a comparison with another point, over the same two seeds."""
+        first, second = np.array([each.terms for each in self.centre]).sum(axis=1)
+        return 0.0 if self.stencil.is_smooth else float(np.linalg.norm(first - second)) / 2**0.5
+
     def variances(self, slope_covariance: Floats) -> Floats:
         """Of the point that the step leads to."""
         return ((self.inverse @ slope_covariance) * self.inverse).sum(axis=1)
+
+
+def _persistence(noise: sparse.csc_array, components: int) -> float:
+    """How many times the variance of a filter's sum exceeds that of its terms, where it clearly does.
+
+    Luck lasts if part of the state changes slowly, as the number of the susceptible does.
+    """
+    by_filter = sparse.kron(sparse.eye_array(components), np.ones((1, noise.shape[0] // components)), format="csr")
+    apart, together = by_filter @ noise**2, (by_filter @ noise) ** 2
+    is_clear = together.sum() - apart.sum() > _CHANCE * np.sqrt(2 * (apart**2).sum())
+    return float(together.sum() / apart.sum()) if is_clear else 1.0
 
 
 def _differences(passes: Sequence[Pass], stencil: Stencil) -> tuple[sparse.csc_array, sparse.csc_array]:

@@ -39,7 +39,7 @@ class Errors(NamedTuple):
     def of(cls, top: Top, unknowns: Unknowns) -> "Errors":
         if (local := top.curvature) is None or (scan := top.scan) is None:
             return cls(*np.full((2, len(unknowns)), np.nan), *np.zeros((3, len(unknowns)), bool))
-        slopes, noise = np.abs(unknowns.slopes(top.point)), top.share * local.variances(local.noise)
+        slopes, noise = np.abs(unknowns.slopes(top.point)), top.noise
         variances, together = local.variances(local.sampling) + noise, local.inverse.diagonal()
         is_open = scan.is_weak & np.isinf(scan.falls)  # downwards and upwards
         is_on_bound = np.logical_or(*is_open & ~is_open[::-1] & np.isfinite([unknowns.low, unknowns.high]))
@@ -85,6 +85,8 @@ def doubts(top: Top, errors: Errors, unknowns: Unknowns, fresh: Sequence[Pass]) 
             f"Monte Carlo noise makes up most of the standard error of {_named(unknowns, is_noisy)}. "
             "Raise filter.particles."
         )  # fmt: skip
+    elif local and local.is_noisy:
+        yield "noisy", "the log-likelihood is so noisy that the standard errors are rough. Raise filter.particles."
     if any(each.shares_sensors for each in fresh):
         yield "partition_bias", (
             "sensors span filters, so the likelihood is a product of the filters' own, and its maximum may be biased. "

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpf_actors.arrays import Floats, Ints, distinct, find
+from mpf_actors.arrays import Floats, Ints, Mask, find
 from mpf_actors.coordinator.outcome import Outcome
 from mpf_actors.filters.likelihood import Evidence
 from mpf_actors.methods.base import Update
@@ -141,17 +141,22 @@ class _Traced(Bootstrap):
         return update._replace(belief=update.belief._replace(past=prediction.past))
 
 
-def reach(likelihood: Likelihood, uses: Uses | None) -> np.ndarray:
-    """`(entries, components)`: the terms that each entry can move much: its filters', and their neighbours'."""
-    session = likelihood.session(Trial(likelihood.unknowns.first))
+def judges(likelihood: Likelihood, uses: Uses | None) -> Mask:
+    """`(entries, components)`: the filters that use each entry, under their ids; or all, if that is not known."""
+    used = np.zeros((len(likelihood.unknowns), likelihood.components), bool)
+    if uses:
+        used[uses.entries, uses.filters] = True
+    return used | ~used.any(axis=1, keepdims=True)
+
+
+def reach(likelihood: Likelihood, uses: Uses | None) -> Mask:
+    """The same for the terms that each entry can move much: its filters', and their neighbours'."""
+    session, used = likelihood.session(Trial(likelihood.unknowns.first)), judges(likelihood, uses)
     structure, owner = session.job.structure, session.partition.owner
-    moved = np.zeros((len(likelihood.unknowns), structure.components), bool)
-    if uses is None or structure.reads is None or session.partition.spanning(structure.reads).any():
-        return ~moved
-    moved[uses.entries, uses.filters] = True
-    near = moved.copy()
-    np.logical_or.at(near.T, owner[structure.parents.rows], moved.T[owner[structure.parents.values]])
-    near[~np.isin(np.arange(len(near)), distinct(uses.entries))] = True
+    if structure.reads is None or session.partition.spanning(structure.reads).any():
+        return np.ones_like(used)
+    near = used.copy()
+    np.logical_or.at(near.T, owner[structure.parents.rows], used.T[owner[structure.parents.values]])
     return near
 
 

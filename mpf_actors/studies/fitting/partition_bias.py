@@ -25,7 +25,7 @@ def partition_bias(
 
     That they predict no better says nothing, as the estimate has moved to make up for the partition.
     """
-    if (local := top.curvature) is None or not top.is_settled or local.centre[0].shares_sensors:
+    if (local := top.curvature) is None or not top.is_settled or local.is_noisy or local.centre[0].shares_sensors:
         return None
     if not isinstance(likelihood.scenario.policy, Fixed) or not (cuts := _cut_links(likelihood, top.point)):
         return None
@@ -44,7 +44,7 @@ def partition_bias(
     stencil = Stencil(_merged(own.reach, owner) > 0, own.free, own.is_smooth, own.directions)
     if (other := Curvature.at(top.point, stencil, evaluator(larger), seed)) is None:
         return None
-    noise = np.sqrt(other.variances(other.noise) + top.share * local.variances(local.noise))
+    noise = np.sqrt(other.variances(other.noise) + top.noise)
     return Bias(np.abs(other.inverse @ other.slope) / shown, noise / shown, int(np.bincount(owner).max()))
 
 

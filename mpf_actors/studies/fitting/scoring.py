@@ -1,6 +1,7 @@
 """Newton's steps to the top of a noisy likelihood, which also say how well that top is known."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from mpf_actors.studies.fitting.scan import Scan
 from mpf_actors.studies.fitting.steps import best_multiple
 
 _MOST_AVERAGED = 3
+#: The share of its promised gain that a step must bring, for a quadratic to hold.
+_KEPT = 0.5
 #: What Monte Carlo noise may cost in log-likelihood, in all and for each entry, before more steps are averaged.
 _LOSS, _LOSS_EACH = 0.1, 0.02
 
@@ -33,6 +36,14 @@ class Top(NamedTuple):
     share: float = 1.0
     scan: Scan | None = None
     bias: Bias | None = None
+    #: What an evolution strategy has narrowed each entry down to.
+    spread: Floats | float = np.inf
+
+    @property
+    def noise(self) -> Floats:
+        """Each entry's Monte Carlo variance."""
+        assert self.curvature is not None
+        return np.minimum(self.share * self.curvature.variances(self.curvature.noise), self.spread**2)
 
 
 def climbed(
@@ -42,8 +53,12 @@ def climbed(
     rounds: int,
     seed: int,
     note: Callable[[Floats, float], None] = lambda point, height: None,
+    may_give_up: bool = False,
 ) -> Top:
-    """Far from the top each step is tried out. Near it, the steps' ends are averaged, by their precision."""
+    """Far from the top each step is tried out. Near it, the steps' ends are averaged, by their precision.
+
+    If it may, it gives up, unsettled, once the steps are seen to be mostly noise or to break their promise.
+    """
     top, ends, weights, nears = Top(point, None, False), list[Floats](), list[float](), 0
     for round_seed in range(seed, seed + 2 * rounds, 2):
         try:
@@ -55,25 +70,35 @@ def climbed(
             point, ends, weights = (point + top.point) / 2, [], []
             continue
         note(point, float(np.mean([each.total for each in local.centre])))
-        count, top = len(stencil.free), Top(point, local, False)
-        is_near = local.gain <= 1 + count / 4 + 2 * local.loss
-        nears = nears + 1 if is_near else 0
-        if not (is_near and local.is_sound) or local.is_walled.any():
-            point, ends, weights = _tried(point, local, evaluate, round_seed), [], []
-            if (local.is_sound and is_near) or nears > _MOST_AVERAGED:  # or else noise will let it get no better
+        top, excess = Top(point, local, False), local.gain - 2 * local.loss
+        if local.is_noisy and may_give_up:
+            return top
+        if local.is_noisy or excess > local.little or not local.is_sound or local.is_walled.any():
+            (point, rise), ends, weights = _tried(point, local, evaluate, round_seed), [], []
+            if may_give_up and rise < _KEPT * excess - local.little:
+                return top._replace(point=point)
+            nears = nears + 1 if excess <= local.little or rise < 2 * local.unevenness else 0
+            if nears > (0 if local.is_sound else 1 if local.is_noisy else _MOST_AVERAGED):  # it gets no better
                 return Top(point, local, True)
             continue
+        nears += 1
         ends.append(stencil.moved(point, local.step))
         weights.append(1 / max(local.loss, 1e-6))
         point = np.average(ends, axis=0, weights=weights)
-        if 1 / sum(weights) <= _LOSS + _LOSS_EACH * count or len(ends) == _MOST_AVERAGED:
+        if 1 / sum(weights) <= _LOSS + _LOSS_EACH * len(stencil.free) or len(ends) == _MOST_AVERAGED:
             break
     return Top(point, top.curvature, True, weights[-1] / sum(weights)) if ends else top
 
 
-def _tried(point: Floats, local: Curvature, evaluate: Evaluate, seed: int) -> Floats:
+def _tried(point: Floats, local: Curvature, evaluate: Evaluate, seed: int) -> tuple[Floats, float]:
+    """The best point along the step, and the rise to it. A rise that may be luck moves nothing."""
+
+    @cache
     def rise(multiple: float) -> float:
         trials = [Trial(local.stencil.moved(point, multiple * local.step), seed + other) for other in (0, 1)]
         return sum(there.total - here.total for there, here in zip(evaluate(trials), local.centre, strict=True)) / 2
 
-    return local.stencil.moved(point, best_multiple(rise, float(local.slope @ local.step)) * local.step)
+    multiple = best_multiple(rise, float(local.slope @ local.step))
+    if not multiple or rise(multiple) < local.unevenness:
+        return point, 0.0
+    return local.stencil.moved(point, multiple * local.step), rise(multiple)

@@ -8,13 +8,14 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from mpf_actors.arrays import Floats
+from mpf_actors.arrays import Floats, Mask
 from mpf_actors.model.random import Random
 from mpf_actors.outputs.fit import TRACE_COLUMNS, Fit, Profile
 from mpf_actors.studies.fitting.curvature import Evaluate, Stencil
 from mpf_actors.studies.fitting.doubts import NOT_ITERATED, Errors, doubts, profile_doubt
 from mpf_actors.studies.fitting.effort import Effort
-from mpf_actors.studies.fitting.iterated import reach
+from mpf_actors.studies.fitting.evolution import USUAL_PASSES, evolved
+from mpf_actors.studies.fitting.iterated import judges, reach
 from mpf_actors.studies.fitting.likelihood import Likelihood, Pass, Trial
 from mpf_actors.studies.fitting.partition_bias import partition_bias
 from mpf_actors.studies.fitting.profiles import profile
@@ -25,7 +26,7 @@ from mpf_actors.studies.trials import Mean
 
 _CLIMBS, _ROUNDS, _FRESH_PASSES = 3, 12, 8
 #: The first seed of each stage, counted from the scenario's, so that no stage is scored on another's luck.
-_CHOICE, _NEWTON, _FRESH, _BLOCKS, _PROFILES = 10, 20, 100, 200, 300
+_CHOICE, _NEWTON, _FRESH, _BLOCKS, _PROFILES, _EVOLUTION, _EVOLVED = 10, 20, 100, 200, 300, 400, 500
 
 
 class Fitting:
@@ -52,7 +53,7 @@ class Fitting:
         point = self._best(self._searched(way, starts, passes, side_by_side))
         stencil = guessed(way.is_smooth_at(point, self._search, effort))
         evaluate = self._evaluator(way.likelihood)
-        self._top = self._checked(self._climbed(point, stencil, evaluate))
+        self._top = self._checked(self._climbed(point, stencil, evaluate, judges(way.likelihood, way.uses)))
         if way.obstacle and not self._top.is_settled:
             self.warnings["not_iterated"] = NOT_ITERATED.format(way.obstacle)
         effort.note(self._search, self._top.point, self._height().value)
@@ -113,11 +114,15 @@ class Fitting:
             self._search = int(heights.mean(axis=1).argmax())
         return ends[self._search]
 
-    def _climbed(self, point: Floats, stencil: Stencil, evaluate: Evaluate) -> Top:
+    def _climbed(self, point: Floats, stencil: Stencil, evaluate: Evaluate, judged: Mask) -> Top:
         """Again, if a scan from the top finds a better point, or that an entry's scale is too tight for its error."""
         unknowns, note = self._unknowns, partial(self._effort.note, self._search)
         for climb in range(_CLIMBS):
-            top = climbed(point, stencil, evaluate, max(_ROUNDS // 2**climb, 1), _NEWTON + 2 * _ROUNDS * climb, note)
+            rounds, seed = max(_ROUNDS // 2**climb, 1), _NEWTON + 2 * _ROUNDS * climb
+            may_evolve = not (climb or stencil.is_smooth)
+            top = climbed(point, stencil, evaluate, rounds, seed, note, may_give_up=may_evolve)
+            if may_evolve and not top.is_settled:
+                top = self._evolved(top.point, stencil, evaluate, judged)
             if top.curvature is None:
                 return top
             scan = Scan.of(top.point, top.curvature, unknowns.is_bounded, evaluate)
@@ -129,6 +134,15 @@ class Fitting:
             else:
                 return top
         return top._replace(point=point, is_settled=False)
+
+    def _evolved(self, point: Floats, stencil: Stencil, evaluate: Evaluate, judged: Mask) -> Top:
+        """Where Newton's steps have given up. They get another chance afterwards."""
+        self._method = self._method.replace(" and ", ", ") + " and an evolution strategy"
+        trail = [mark.point for mark in self._effort.marks if mark.search == self._search]
+        note = partial(self._effort.note, self._search)
+        self._effort.expected = max(self._effort.expected, self._effort.passes) + USUAL_PASSES
+        point, spread = evolved([*trail, point], judged, evaluate, _EVOLUTION, note)
+        return climbed(point, stencil, evaluate, max(_ROUNDS // 2, 1), _EVOLVED, note)._replace(spread=spread)
 
     def _rescaled(self, point: Floats, scales: Floats) -> Floats:
         """The same values under other scales, which from now on hold for all that has been noted too."""
