@@ -49,7 +49,7 @@ def fit(
     `scenario` and `readings` are as in `run`. `estimate` maps names to bounds: `{"coupling": (0, 1)}`. The fit starts
     from the model's values, and estimates an array entry by entry. `profile` names those to profile the likelihood
     over, such as `"coupling"` or `"contacts[3]"`. Each of `starts` searches takes at most `passes` through the
-    readings, or through their `first` so many steps. The standard errors take more. With `backend="ray"` or an
+    readings, or through their `first` so many steps. The later stages take more. With `backend="ray"` or an
     `address`, passes are spread over Ray. Ctrl-C returns the best values so far.
     """
     options = checked({"starts": starts, "passes": passes, "first": first}, _OPTIONS, "")

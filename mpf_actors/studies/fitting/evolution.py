@@ -39,7 +39,8 @@ def evolved(
         return _BY_RANK[ranks], float(np.quantile([each.total for each in passes], 0.5, method="higher"))
 
     some = np.array(trail)[np.geomspace(1, len(trail), _SIZE).round().astype(int) - 1]
-    means, spread, heights = [(weights(some, seed)[0] * some).sum(axis=0)], np.full(len(judges), _SPREAD), list[float]()
+    best = some[weights(some, seed)[0].argmax(axis=0), np.arange(len(judges))]
+    means, spread, heights = [best], np.full(len(judges), _SPREAD), list[float]()
     for generation in range(seed + 1, seed + 1 + _MOST_GENERATIONS):
         half = Random(generation).normal(_SIZE // 2, len(judges))[0]
         moves = np.concatenate([half, -half])
