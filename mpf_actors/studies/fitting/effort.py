@@ -63,9 +63,11 @@ class Effort:
         seconds = time.perf_counter() - self._began
         self.marks.append(Mark(search, self._by_search[search], seconds, log_likelihood, point.copy()))
 
-    def latest(self) -> list[Mark]:
-        """The last mark of each search."""
-        return list({mark.search: mark for mark in list(self.marks)}.values())
+    def best(self) -> Mark | None:
+        """Of the start and each search's last mark. Those between may owe their height to perturbed parameters."""
+        marks = list(self.marks)
+        last = {mark.search: mark for mark in marks}.values()
+        return max([*marks[:1], *last], key=lambda mark: mark.log_likelihood, default=None)
 
     def _results(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterable[Any]:
         if self.is_stopped:

@@ -18,12 +18,14 @@ _MOST_POINTS, _LONGEST_STRIDE, _ROUNDS, _REPEATS = 7, 1.0, 2, 4
 
 
 def profile(index: int, point: Floats, local: Curvature, unknowns: Unknowns, evaluate: Evaluate, seed: int) -> Profile:
-    """From the estimate outwards, a standard error at a time. The others start from where the curvature puts them."""
+    """From the estimate outwards, a standard error at a time. The others start from where the curvature puts them.
+
+    A noisy likelihood takes longer strides, and is followed further down.
+    """
     others = np.arange(len(point)) != index
     stencil = local.stencil.whitened(local, others) if others.any() else None
-    stride = (
-        min(local.inverse[index, index] ** 0.5, _LONGEST_STRIDE) * local.inverse[index] / local.inverse[index, index]
-    )
+    length = min(np.sqrt(local.inverse[index, index] * max(local.unevenness, 1.0)), _LONGEST_STRIDE)
+    stride, followed = length * local.inverse[index] / local.inverse[index, index], _FOLLOWED + 2 * local.unevenness
 
     def heights(point: Floats) -> list[float]:
         return [each.total for each in evaluate([Trial(point, seed + repeat) for repeat in range(_REPEATS)])]
@@ -37,7 +39,7 @@ def profile(index: int, point: Floats, local: Curvature, unknowns: Unknowns, eva
             if not np.isfinite(there := heights(at)).all():
                 break
             found[at[index]] = there
-            if np.mean(there) < np.mean(list(found.values()), axis=1).max() - _FOLLOWED:
+            if np.mean(there) < np.mean(list(found.values()), axis=1).max() - followed:
                 break
     places, repeats = np.array(sorted(found)), np.array([found[place] for place in sorted(found)])
     # What a seed adds to all points alike does not blur the profile's shape.

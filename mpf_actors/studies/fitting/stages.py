@@ -68,8 +68,7 @@ class Fitting:
             self._top, self.warnings["unsettled"] = self._top._replace(is_settled=False), doubt
 
     def result(self, is_interrupted: bool) -> Fit:
-        unknowns, latest = self._unknowns, self._effort.latest()
-        best = max(latest, key=lambda mark: mark.log_likelihood, default=None)
+        unknowns, best = self._unknowns, self._effort.best()
         top = self._top or Top(best.point if best else unknowns.first, None, False)
         height = self._height() if self._top else Mean(best.log_likelihood if best else np.nan, np.nan)
         errors, values = Errors.of(top, unknowns), unknowns.values(top.point)

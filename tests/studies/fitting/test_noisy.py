@@ -7,6 +7,7 @@ from scipy.optimize import minimize_scalar
 
 import mpf_actors as mpf
 from mpf_actors.studies.fitting.curvature import Curvature, Stencil
+from mpf_actors.studies.fitting.effort import Effort
 from mpf_actors.studies.fitting.evolution import evolved
 from mpf_actors.studies.fitting.likelihood import Pass
 
@@ -81,3 +82,12 @@ def test_a_wrong_model_with_few_particles_ends_near_the_exact_maximum_and_says_t
             lambda inflow, y=column: -kalman(exact, (y - inflow * np.arange(1, 51))[:, None]).log_likelihood.sum()
         )
         assert found == pytest.approx(best.x, abs=0.06)
+
+
+def test_the_best_so_far_is_the_start_if_the_search_has_only_lost_height():
+    effort = Effort(map, lambda done, total: None, 0)
+    for height in (-50.0, -40.0, -70.0):
+        effort.note(0, np.array([height]), height)
+    assert effort.best().point == [-50]
+    effort.note(1, np.array([-45.0]), -45.0)
+    assert effort.best().search == 1
