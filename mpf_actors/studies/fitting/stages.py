@@ -108,10 +108,13 @@ class Fitting:
 
     def _best(self, ends: list[Floats]) -> Floats:
         if len(ends) > 1:
-            trials = [Trial(end, _CHOICE + repeat) for end in ends for repeat in range(2)]
-            heights = np.array([each.total for each in self._evaluator(self._likelihood)(trials)]).reshape(-1, 2)
-            self._search = int(heights.mean(axis=1).argmax())
+            self._search = self._highest(ends)
         return ends[self._search]
+
+    def _highest(self, points: list[Floats]) -> int:
+        trials = [Trial(point, _CHOICE + repeat) for point in points for repeat in range(2)]
+        heights = np.array([each.total for each in self._evaluator(self._likelihood)(trials)]).reshape(-1, 2)
+        return int(heights.mean(axis=1).argmax())
 
     def _climbed(self, point: Floats, stencil: Stencil, evaluate: Evaluate, judged: Mask) -> Top:
         """Again, if a scan from the top finds a better point, or that an entry's scale is too tight for its error."""
@@ -135,13 +138,16 @@ class Fitting:
         return top._replace(point=point, is_settled=False)
 
     def _evolved(self, point: Floats, stencil: Stencil, evaluate: Evaluate, judged: Mask) -> Top:
-        """Where Newton's steps have given up. They get another chance afterwards."""
+        """Where Newton's steps have given up. They go on afterwards, from the better of the two ends."""
         self._method = self._method.replace(" and ", ", ") + " and an evolution strategy"
         trail = [mark.point for mark in self._effort.marks if mark.search == self._search]
         note = partial(self._effort.note, self._search)
         self._effort.expected = max(self._effort.expected, self._effort.passes) + USUAL_PASSES
-        point, spread = evolved([*trail, point], judged, evaluate, _EVOLUTION, note)
-        return climbed(point, stencil, evaluate, max(_ROUNDS // 2, 1), _EVOLVED, note)._replace(spread=spread)
+        end, spread = evolved([*trail, point], judged, evaluate, _EVOLUTION, note)
+        climb = partial(
+            climbed, stencil=stencil, evaluate=evaluate, rounds=max(_ROUNDS // 2, 1), seed=_EVOLVED, note=note
+        )
+        return climb(end)._replace(spread=spread) if self._highest([point, end]) else climb(point)
 
     def _rescaled(self, point: Floats, scales: Floats) -> Floats:
         """The same values under other scales, which from now on hold for all that has been noted too."""
