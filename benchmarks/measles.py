@@ -1,7 +1,8 @@
 """Fits a real epidemic, weekly measles in twenty towns from 1950, beside the estimates of He, Ionides and King (2010).
 
 The model is theirs, in steps of a day. Each town's R0 and reporting rate start from common guesses, and the other
-parameters stay as published. The data come from pypomp's package. It takes about a quarter of an hour.
+parameters stay as published. The data are those of Korevaar, Metcalf and Grenfell (2020), from pypomp's package.
+It takes about 25 minutes.
 
 Usage: python benchmarks/measles.py
 """
