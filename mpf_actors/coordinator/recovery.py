@@ -38,7 +38,8 @@ class Supervisor:
         self._last_taken = time.monotonic()
         size = coordinator.job.belief_bytes(coordinator.placement.partition)
         self._cost = size / _BYTES_A_SECOND
-        self._gap = max(min(size / _MEAN_BYTES_A_SECOND, _LONG_GAP) * self._can_lose, _LEAST_GAP)
+        by_size = min(size / _MEAN_BYTES_A_SECOND, _LONG_GAP) if self._can_lose else 0.0
+        self._gap = max(by_size, _LEAST_GAP)
 
     def step(self, readings: Floats, at: float, inputs: Floats) -> Outcome:
         if not self._can_lose:

@@ -110,11 +110,12 @@ class Curvature:
         inverse, vague = np.linalg.inv(directions), np.eye(len(directions)) / VAGUE**2
 
         sizes, axes = np.linalg.eigh(((first.T @ second + second.T @ first) / 2).toarray())
-        noise = ((first - second).T @ (first - second)).toarray() / 4
+        luck = first - second
+        noise = (luck.T @ luck).toarray() / 4
         measured = (axes * np.maximum(sizes, 0.0)) @ axes.T
         # What lies below the noise cannot be told from nothing, and a step by that would have no end.
         products = (axes * np.maximum(sizes, (axes * (noise @ axes)).sum(axis=0))) @ axes.T
-        lasting, centre = _persistence(first - second, stencil.reach.shape[1]), [half[0] for half in halves]
+        lasting, centre = _persistence(luck, stencil.reach.shape[1]), [half[0] for half in halves]
         # Where the model is wrong, the likelihood may not bend as its slopes imply. Only clear evidence counts.
         bends, implied = -(first_bend + second_bend).sum(axis=0) / 2, products.diagonal()
         doubt = np.sqrt(lasting * ((first_bend - second_bend) ** 2).sum(axis=0))

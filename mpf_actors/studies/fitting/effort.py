@@ -63,6 +63,10 @@ class Effort:
         seconds = time.perf_counter() - self._began
         self.marks.append(Mark(search, self._by_search[search], seconds, log_likelihood, point.copy()))
 
+    def trail(self, search: int) -> list[Floats]:
+        """The points that one search has noted, in order."""
+        return [mark.point for mark in self.marks if mark.search == search]
+
     def best(self) -> Mark | None:
         """Of the start and each search's last mark. Those between may owe their height to perturbed parameters."""
         marks = list(self.marks)

@@ -149,9 +149,9 @@ def judges(likelihood: Likelihood, uses: Uses | None) -> Mask:
     return used | ~used.any(axis=1, keepdims=True)
 
 
-def reach(likelihood: Likelihood, uses: Uses | None) -> Mask:
-    """The same for the terms that each entry can move much: its filters', and their neighbours'."""
-    session, used = likelihood.session(Trial(likelihood.unknowns.first)), judges(likelihood, uses)
+def reach(likelihood: Likelihood, used: Mask) -> Mask:
+    """From those, the terms that each entry can move much: its filters', and their neighbours'."""
+    session = likelihood.session(Trial(likelihood.unknowns.first))
     structure, owner = session.job.structure, session.partition.owner
     if structure.reads is None or session.partition.spanning(structure.reads).any():
         return np.ones_like(used)

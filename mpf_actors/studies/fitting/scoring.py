@@ -78,7 +78,8 @@ def climbed(
             if may_give_up and rise < _KEPT * excess - local.little:
                 return top._replace(point=point)
             nears = nears + 1 if excess <= local.little or rise < 2 * local.unevenness else 0
-            if nears > (0 if local.is_sound else 1 if local.is_noisy else _MOST_AVERAGED):  # it gets no better
+            patience = 1 if local.is_noisy else _MOST_AVERAGED  # further rounds, for differences of a fit length
+            if nears > (0 if local.is_sound else patience):
                 return Top(point, local, True)
             continue
         nears += 1

@@ -43,8 +43,8 @@ class Fitting:
         self._likelihood = replace(
             self._likelihood, takes_arrays=way.likelihood.takes_arrays, derives=way.likelihood.derives
         )
-        self._method, moves = way.name, reach(way.likelihood, way.uses)
-        guessed = partial(Stencil.guessed, moves, steps=len(way.likelihood.rows))
+        self._method, judged = way.name, judges(way.likelihood, way.uses)
+        guessed = partial(Stencil.guessed, reach(way.likelihood, judged), steps=len(way.likelihood.rows))
         each_round = 4 * int(guessed(way.is_smooth).groups.max()) + 6
         effort.expected = starts * passes + each_round * (3 + 8 * len(profiled)) + _FRESH_PASSES
         if way.obstacle and not way.is_for_few:
@@ -53,7 +53,7 @@ class Fitting:
         point = self._best(self._searched(way, starts, passes, side_by_side))
         stencil = guessed(way.is_smooth_at(point, self._search, effort))
         evaluate = self._evaluator(way.likelihood)
-        self._top = self._checked(self._climbed(point, stencil, evaluate, judges(way.likelihood, way.uses)))
+        self._top = self._checked(self._climbed(point, stencil, evaluate, judged))
         if way.obstacle and not self._top.is_settled:
             self.warnings["not_iterated"] = NOT_ITERATED.format(way.obstacle)
         effort.note(self._search, self._top.point, self._height().value)
@@ -140,10 +140,9 @@ class Fitting:
     def _evolved(self, point: Floats, stencil: Stencil, evaluate: Evaluate, judged: Mask) -> Top:
         """Where Newton's steps have given up. They go on afterwards, from the better of the two ends."""
         self._method = self._method.replace(" and ", ", ") + " and an evolution strategy"
-        trail = [mark.point for mark in self._effort.marks if mark.search == self._search]
         note = partial(self._effort.note, self._search)
         self._effort.expected = max(self._effort.expected, self._effort.passes) + USUAL_PASSES
-        end, spread = evolved([*trail, point], judged, evaluate, _EVOLUTION, note)
+        end, spread = evolved([*self._effort.trail(self._search), point], judged, evaluate, _EVOLUTION, note)
         climb = partial(
             climbed, stencil=stencil, evaluate=evaluate, rounds=max(_ROUNDS // 2, 1), seed=_EVOLVED, note=note
         )
@@ -160,8 +159,7 @@ class Fitting:
 
     def _checked(self, top: Top) -> Top:
         """Take fresh passes under the scenario's own settings. If the last step broke the model, it is taken back."""
-        earlier = [mark.point for mark in self._effort.marks if mark.search == self._search]
-        for point in (top.point, *earlier[-1:]):
+        for point in (top.point, *self._effort.trail(self._search)[-1:]):
             trials = [Trial(point, _FRESH + repeat) for repeat in range(_FRESH_PASSES)]
             tried = self._evaluator(self._likelihood)(trials)
             self._fresh = [each for each in tried if not each.error]
